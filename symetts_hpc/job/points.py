@@ -52,7 +52,8 @@ def resolve_points(file: JobFile, material: Material) -> tuple[Point, ...]:
 
 
 def _point(file: JobFile, chain: Chain, field: float, beta: float, dynamics: Dynamics | None) -> Point:
-    ensemble, cooling = file.ensemble, defaults.cooling(chain, field, beta, **_trotter(file.imaginary_time))
+    ensemble, rules = file.ensemble, _trotter(file.imaginary_time)
+    cooling = defaults.cooling(chain, field, beta, purified=ensemble.method == "purification", **rules)
     point = Point(
         chain, field, beta, ensemble.method, ensemble.symmetry, ensemble.collapse, cooling, dynamics
     )

@@ -89,6 +89,7 @@ def cooling(
     field: float,
     beta: float,
     *,
+    purified: bool = False,
     step: float | None = None,
     order: int | None = None,
     cutoff: float | None = None,
@@ -103,6 +104,8 @@ def cooling(
     if step is None:
         # The bound on a short chain's energy is absolute, so large couplings need a smaller error.
         margin = _short_margin(chain) * min(1.0, 3 / energy_scale(chain)) if short else 1.0
+        if purified:
+            margin = min(margin, 1 / 16)  # no error bar hides its Trotter error, and it is cooled only once
         step = {2: 0.15, 4: 2.0}[order] / energy_scale(chain) * margin ** (1 / order)
     if cutoff is None:
         cutoff = 1e-6 if short else 1e-5

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symetts_hpc.job import parse_job
 from symetts_hpc.methods.purification import purified_state
 from symetts_hpc.methods.sample import compute_sample
 from symetts_hpc.models.chain import Chain
@@ -46,6 +47,15 @@ def test_the_purified_state_gives_the_thermal_average(chain, field, symmetry, ba
 def test_random_models_reach_the_stated_accuracy(chain, beta, field, non_abelian):
     symmetry = "su2" if non_abelian and chain.isotropic and not field else "u1"
     check(make_point(chain, beta, field, method="purification", symmetry=symmetry, t_max=1.0), 2e-3)
+
+
+def test_the_default_step_holds_on_a_long_chain():
+    job = '[model]\nname = "xxz"\nsites = 100\nfield = [0, 1]\n[ensemble]\nmethod = "purification"\nbeta = 4'
+    found = [
+        record[["energy", "magnetization"]].item() for record in map(compute_sample, parse_job(job).points)
+    ]
+    by_tenpy = [(-41.666, 0), (-47.504, 14.493)]
+    assert np.abs(np.subtract(found, by_tenpy)).max() < 1.5e-3
 
 
 @pytest.mark.parametrize(("ancillas", "stationary"), [("backward", True), ("idle", False)])
