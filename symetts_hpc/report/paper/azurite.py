@@ -1,13 +1,15 @@
 """Azurite: its magnetization, its transverse spectra, and what they cost."""
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from numpy.linalg import norm
 
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.statistics import Estimate
 from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
-from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, select
+from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
@@ -15,7 +17,7 @@ ENERGIES = -0.5, 4.5
 """The range that is shown, in meV."""
 
 
-def _place(entry: Entry) -> tuple[float, float]:
+def place(entry: Entry) -> tuple[float, float]:
     """In kelvin and tesla."""
     return round(SCALE.kelvin / entry.point.beta, 6), round(entry.point.field * SCALE.size_in("T"), 6)
 
@@ -34,7 +36,7 @@ def _axes_of(chosen: dict[tuple, Entry]) -> tuple[list[float], list[float]]:
 
 def magnetization(entries: list[Entry]) -> Figure | None:
     found = select(entries, presets.azurite(), lambda entry: entry.point.beta and not entry.point.dynamics)
-    if not (chosen := best(found, _place)):
+    if not (chosen := best(found, place)):
         return None
     figure, ((axes,),) = panels(1, 1, "Magnetization of azurite", found[0])
     for temperature in _axes_of(chosen)[0]:
@@ -50,31 +52,32 @@ def magnetization(entries: list[Entry]) -> Figure | None:
 
 
 def maps(entries: list[Entry]) -> Figure | None:
-    if not (chosen := best(_select(entries, momenta=5), _place)):
+    if not (chosen := best(_select(entries, momenta=5), place)):
         return None
     temperatures, fields = _axes_of(chosen)
     figure, grid = panels(
         len(temperatures), len(fields), r"$S^{xx}(k,\omega)$ of azurite", next(iter(chosen.values()))
     )
     lines = {place: sorted(entry.lines("xx"), key=lambda line: line.k) for place, entry in chosen.items()}
-    brightest = np.quantile([line.spectrum.mean.max() for each in lines.values() for line in each], 0.7) / MEV
+    brightest = max(line.spectrum.mean.max() for each in lines.values() for line in each) / MEV
+    colors = PowerNorm(0.6, 0, brightest, clip=True)
     for (temperature, field), each in lines.items():
         axes = grid[temperatures.index(temperature), fields.index(field)]
         mean, error, _ = np.swapaxes([line.spectrum for line in each], 0, 1) / MEV
         momenta, omega = [line.k for line in each], each[0].omega * MEV
-        mesh = axes.pcolormesh(
-            momenta, omega, mean.T, shading="gouraud", cmap="magma", vmin=0, vmax=brightest
-        )
-        noise = f", ±{np.linalg.norm(error) / np.linalg.norm(mean):.0%}" if error.any() else ""
-        axes.set(title=f"{field:g} T, {temperature:g} K{noise}", ylim=ENERGIES)
+        mesh = axes.pcolormesh(momenta, omega, mean.T, shading="gouraud", cmap="magma", norm=colors)
+        axes.set(title=f"{field:g} T, {temperature:g} K", ylim=ENERGIES)
+        if np.any(error > 0):
+            count, noise = len(chosen[temperature, field].samples.records), norm(error) / norm(mean)
+            axes.text(0.03, 0.03, f"{count} samples, ±{noise:.1%}", color="white", transform=axes.transAxes)
     figure.supxlabel(r"$k$ ($\pi$ per unit cell)")
     figure.supylabel(r"$\hbar\omega$ (meV)")
-    figure.colorbar(mesh, ax=grid, label="1/meV", extend="max", shrink=0.6)
+    figure.colorbar(mesh, ax=grid, label="1/meV", shrink=0.6)
     return figure
 
 
 def cuts(entries: list[Entry]) -> Figure | None:
-    if not (chosen := best(_select(entries, 0.8), _place)):
+    if not (chosen := best(_select(entries, 0.8), place)):
         return None
     temperatures, fields = _axes_of(chosen)
     figure, (row,) = panels(1, len(fields), r"Azurite at $k = 4\pi/5$", next(iter(chosen.values())))
@@ -92,7 +95,7 @@ def cpu_time(entries: list[Entry]) -> Figure | None:
     found = [
         entry for entry in _select(entries, 0.8) if entry.point.sampled and len(entry.dynamics.momenta) == 1
     ]
-    if not (chosen := best(found, lambda entry: (_place(entry)[0], entry.kind))):
+    if not (chosen := best(found, lambda entry: (place(entry)[0], entry.kind))):
         return None
     temperatures = sorted({temperature for temperature, _ in chosen})
     figure, grid = panels(2, len(temperatures), "CPU time of a sample of azurite", found[0])
@@ -108,4 +111,5 @@ def cpu_time(entries: list[Entry]) -> Figure | None:
         )
         total.set(title=f"{temperature:g} K", xlabel="$t J_2$", ylabel="seconds so far")
         single.set(xlabel=r"$\bar D$", ylabel="seconds per step")
+        plain_ticks(single.xaxis)
     return legends(figure)

@@ -8,7 +8,17 @@ from symetts_hpc.analysis import results
 from symetts_hpc.analysis.transform import Transform, line_shape
 from symetts_hpc.methods.waves import wave
 from symetts_hpc.models.presets import xxz
-from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, select
+from symetts_hpc.report.paper.library import (
+    Entry,
+    best,
+    curve,
+    legends,
+    panels,
+    plain_ticks,
+    real_part,
+    select,
+    smooth,
+)
 
 THRESHOLD = 1000
 """The bond dimension at which the paper stops."""
@@ -64,11 +74,11 @@ def xx_chain(entries: list[Entry]) -> Figure | None:
     series = warmest.samples.records["correlator"][
         :, dynamics.components.index("zz"), dynamics.momenta.index(line.k)
     ]
-    singles.plot(line.t, series[:SINGLE_SAMPLES].real.T, color="gray", linewidth=0.4)
-    curve(singles, line.t, line.real, _label(beta, warmest), "red")
+    t, values = smooth(line.t, series[:SINGLE_SAMPLES].real)
+    singles.plot(t, values.T, color="gray", linewidth=0.4)
+    real_part(singles, line, _label(beta, warmest), "red")
     for beta, entry in with_series.items():
-        line = entry.line("zz", momenta[0])
-        curve(means, line.t, line.real, _label(beta, entry), f"C{list(chosen).index(beta)}")
+        real_part(means, entry.line("zz", momenta[0]), _label(beta, entry), f"C{list(chosen).index(beta)}")
     for axes in singles, means:
         axes.set(xlabel="$t$", ylabel=rf"Re $C^{{zz}}({momenta[0]:g}\pi,t)$")
     for axes, k in zip(spectra, momenta, strict=True):
@@ -109,7 +119,7 @@ def heisenberg_spectrum(entries: list[Entry]) -> Figure | None:
     for (beta, _), entry in chosen.items():
         line = entry.line("zz", 0.75)
         look = (_color(chosen, beta), "-") if entry.point.sampled else ("black", "--")
-        curve(series, line.t, line.real, _label(beta, entry), *look)
+        real_part(series, line, _label(beta, entry), *look)
         curve(spectra, line.omega, line.spectrum, _label(beta, entry), *look)
     series.set(xlabel="$t$", ylabel=r"Re $C^{zz}(3\pi/4,t)$")
     spectra.set(xlabel=r"$\omega$", ylabel=r"$S^{zz}(3\pi/4,\omega)$", xlim=(-1, 4))
@@ -126,9 +136,10 @@ def heisenberg_bonds(entries: list[Entry]) -> Figure | None:
             [(0, multiplets), (1, states)] if entry.point.symmetry == "su2" else [(2, states)]
         ):
             style = "-" if entry.point.sampled else "--"
-            row[panel].semilogy(t, values, style, color=_color(chosen, beta), label=_label(beta, entry))
+            row[panel].plot(t, values, style, color=_color(chosen, beta), label=_label(beta, entry))
     for axes, label in zip(row, (r"$\bar D^*$, SU(2)", r"$\bar D$, SU(2)", r"$\bar D$, U(1)"), strict=True):
-        axes.set(xlabel="$t$", ylabel=label)
+        axes.set(xlabel="$t$", ylabel=label, yscale="log")
+        plain_ticks(axes.yaxis)
     return legends(figure)
 
 

@@ -6,7 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.interpolate import make_interp_spline
 
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.statistics import Estimate
@@ -89,6 +92,24 @@ def panels(rows: int, columns: int, title: str, example: Entry) -> tuple[Figure,
 def curve(axes: Axes, x: np.ndarray, y: Estimate, label: str, color: str, style: str = "-") -> None:
     axes.plot(x, y.mean, style, color=color, label=label, linewidth=1.2)
     axes.fill_between(x, y.mean - y.error, y.mean + y.error, color=color, alpha=0.25, linewidth=0)
+
+
+def smooth(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A spline through values[..., time]. The stored times are too few to join with straight lines."""
+    fine = np.linspace(t[0], t[-1], 6 * len(t) - 5)
+    return fine, make_interp_spline(t, values, min(5, len(t) - 1), axis=-1, check_finite=False)(fine)
+
+
+def real_part(axes: Axes, line: results.Correlator, label: str, color: str, style: str = "-") -> None:
+    t, values = smooth(line.t, np.array(line.real))
+    curve(axes, t, Estimate(*values), label, color, style)
+
+
+def plain_ticks(axis: Axis) -> None:
+    """For a logarithmic axis, whose powers of ten run into each other on a short range."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legends(figure: Figure) -> Figure:

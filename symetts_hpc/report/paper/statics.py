@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from symetts_hpc.analysis import results
 from symetts_hpc.models.presets import xxz
@@ -60,6 +61,9 @@ def _sectors(entries: list[Entry], kind: str, field: float, label: str) -> Figur
                     scale * (value - origin), color="black", linewidth=1, linestyle=style, label=name
                 )
         sizes.bar(labels, [sector.samples for sector in sectors])
+        for axes in absolute, thermal:
+            axes.sharex(sizes)
+        sizes.xaxis.set_major_locator(MaxNLocator(integer=True))
         absolute.set(title=rf"$\beta = {beta:g}$, {len(entry.samples.records)} samples", ylabel="$E$")
         thermal.set(ylabel=r"$\beta\,(E - \langle E\rangle)$")
         sizes.set(xlabel=label, ylabel="samples")
