@@ -13,6 +13,7 @@ from tests.oracles.free_fermions import thermal_spectrum
 PURIFIED = 'method = "purification"'
 REFERENCE_ERROR = 2e-3
 """The references are good to about 1e-3, and rounded to that."""
+SPINS, MOMENTS, BROADENING, SAMPLES = 50, 300, 0.1, 2
 
 
 def purified_statics(runs: Runs) -> None:
@@ -53,25 +54,20 @@ def ergodicity(runs: Runs) -> None:
             )
 
 
-def _chemetts(runs: Runs, spins: int, moments: int, samples: int) -> None:
-    job = xxz_job(spins, 20, 1, delta=0, samples=samples, ensemble=FEW_CHAINS).replace(
-        "t_max = 1", "cutoff = 5e-4"
-    )
-    job += f'solver = "chebyshev"\n[chebyshev]\nmoments = {moments}\nbroadening = 0.1\n'
-    (point,) = runs.run(f"chemetts-{spins}", job)
-    (line,) = point["correlators"]
-    exact = thermal_spectrum(
-        20, sine_wave(Chain(xxz(), spins), line["k"]), np.array(line["omega"]), broadening=0.1
-    )
-    distance, bar = np.linalg.norm(
-        [line["spectrum"] - exact, line["spectrum_error"]], axis=1
-    ) / np.linalg.norm(exact)
-    text = f"CheMETTS, N = {spins}, {moments} moments, {samples} samples: δS = {distance:.2%}"
-    runs.check(f"{text} (error bars {bar:.2%})", distance < 0.01 + 3 * bar)
-
-
 def chemetts(runs: Runs) -> None:
-    _chemetts(runs, 20, 160, 8)
+    """The paper's own size, with as many samples as take under an hour on one core."""
+    job = xxz_job(SPINS, 20, 1, delta=0, samples=SAMPLES, ensemble=FEW_CHAINS)
+    job = job.replace("t_max = 1", "cutoff = 5e-4")
+    job += f'solver = "chebyshev"\n[chebyshev]\nmoments = {MOMENTS}\nbroadening = {BROADENING}\n'
+    (point,) = runs.run("chemetts", job)
+    (line,) = point["correlators"]
+    wave = sine_wave(Chain(xxz(), SPINS), line["k"])
+    exact = thermal_spectrum(20, wave, np.array(line["omega"]), broadening=BROADENING)
+    distance, bar = np.linalg.norm([line["spectrum"] - exact, line["spectrum_error"]], axis=1)
+    size, text = np.linalg.norm(exact), f"CheMETTS, N = {SPINS}, {MOMENTS} moments, {SAMPLES} samples"
+    runs.check(
+        f"{text}: δS = {distance / size:.2%} (error bars {bar / size:.2%})", distance < 0.01 * size + 3 * bar
+    )
 
 
 if __name__ == "__main__":

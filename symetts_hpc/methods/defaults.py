@@ -136,7 +136,7 @@ def real_time(
     newborn = min(1.0, 1.3 * step / min(longest, t_max)) ** 0.6
     cutoff = 4e-4 * min(1.0, size) * newborn * min(1.0, 2 * _short_margin(chain))
     if purified:
-        cutoff /= 2  # its weight is spread over many more small Schmidt values
+        cutoff *= 0.6  # its weight is spread over many more small Schmidt values
     return Evolution(step, order, float(f"{cutoff:.2g}"), max_bond or MAX_BOND, follows_window=True)
 
 
