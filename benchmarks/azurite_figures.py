@@ -1,9 +1,8 @@
 """Azurite's magnetization curve and its nine maps, from the example jobs. The maps take hours."""
 
-from benchmarks.common import Runs, run_checks  # isort: skip
+from benchmarks.common import JOBS, Runs, run_checks  # isort: skip
 
 import re
-from pathlib import Path
 
 import numpy as np
 from scipy.signal import find_peaks
@@ -11,7 +10,6 @@ from scipy.signal import find_peaks
 from symetts_hpc.report.paper.azurite import MEV, place
 from symetts_hpc.report.paper.library import Entry, collect
 
-JOBS = Path(__file__).parents[1] / "jobs"
 WARM = 4.125, 8.25
 PLATEAU = 9.604, 28.156
 """In tesla, from TeNPy's DMRG. An edge dimer ends it early."""

@@ -23,6 +23,8 @@ from symetts_hpc.job import parse_job
 from symetts_hpc.methods.markov import initial_state, thermal_step
 from symetts_hpc.methods.settings import Point, window
 
+JOBS = Path(__file__).parents[1] / "jobs"
+
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     started = time.perf_counter()

@@ -4,7 +4,7 @@ The trial has a few samples of one part: four of the 31 momenta, with source = "
 map needs follow from the L2 norm of the trial's error bars.
 """
 
-from benchmarks.common import Runs, peak_of_children, run_checks  # isort: skip
+from benchmarks.common import JOBS, Runs, peak_of_children, run_checks  # isort: skip
 
 import json
 import math
@@ -16,7 +16,7 @@ import numpy as np
 from symetts_hpc.job import load_job
 from symetts_hpc.methods.records import parts
 
-PAPER = Path(__file__).parents[1] / "jobs" / "azurite_paper.toml"
+PAPER = JOBS / "azurite_paper.toml"
 TASK_TIMES = Path(__file__).with_name("cluster") / "task_times.json"
 TRIAL = {
     "samples = 300": "samples = 4\nchains = 2\nwarmup = 4",

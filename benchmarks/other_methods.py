@@ -2,18 +2,22 @@
 
 from benchmarks.common import Runs, run_checks, xxz_job  # isort: skip
 
+from pathlib import Path
+
+import h5py
 import numpy as np
 
 from benchmarks.heisenberg import BETAS, ENERGIES, FEW_CHAINS, MAGNETIZATIONS, compare_series
+from symetts_hpc.campaign import read_run
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import sine_wave
 from symetts_hpc.models.presets import xxz
-from tests.oracles.free_fermions import thermal_spectrum
+from tests.oracles.free_fermions import sample_correlator, thermal_spectrum
 
 PURIFIED = 'method = "purification"'
 REFERENCE_ERROR = 2e-3
 """The references are good to about 1e-3, and rounded to that."""
-SPINS, MOMENTS, BROADENING, SAMPLES = 50, 300, 0.1, 2
+SPINS, MOMENTS, BROADENING, SAMPLES = 50, 300, 0.1, 6
 
 
 def purified_statics(runs: Runs) -> None:
@@ -54,8 +58,19 @@ def ergodicity(runs: Runs) -> None:
             )
 
 
+def _systematic_error(run: Path, wave: np.ndarray) -> float:
+    """δS against free fermions from the same seeds, by Parseval."""
+    with h5py.File(run / "samples.h5") as file:
+        seeds, ours = file["points/0/states"]["seed"][-SAMPLES:], file["points/0/series"]["correlator"]
+    times = read_run(run).job.points[0].dynamics.times
+    exact = sum(sample_correlator(np.diff(seed[:, 0], prepend=0) > 0, 20, wave, times) for seed in seeds)
+    squares = np.abs([ours.sum(axis=0)[0, 0] - exact, exact]) ** 2 * np.exp(-2 * BROADENING * times)
+    distance, size = np.trapezoid(squares, times)
+    return float(np.sqrt(distance / size))
+
+
 def chemetts(runs: Runs) -> None:
-    """The paper's own size, with as many samples as take under an hour on one core."""
+    """The paper's own size, at about five minutes a sample."""
     job = xxz_job(SPINS, 20, 1, delta=0, samples=SAMPLES, ensemble=FEW_CHAINS)
     job = job.replace("t_max = 1", "cutoff = 5e-4")
     job += f'solver = "chebyshev"\n[chebyshev]\nmoments = {MOMENTS}\nbroadening = {BROADENING}\n'
@@ -68,6 +83,8 @@ def chemetts(runs: Runs) -> None:
     runs.check(
         f"{text}: δS = {distance / size:.2%} (error bars {bar / size:.2%})", distance < 0.01 * size + 3 * bar
     )
+    systematic = _systematic_error(runs.directory / "chemetts", wave)
+    runs.check(f"{text}: δS = {systematic:.2%} without the sampling noise", systematic < 0.01)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,13 @@
 """The upper half of the paper's Table I: the time at which D reaches 1,000 in the Heisenberg chain."""
 
-from benchmarks.common import Runs, points_of, run_checks, seeds_of, xxz_job  # isort: skip
+from benchmarks.common import JOBS, Runs, run_checks, seeds_of  # isort: skip
 
 import numpy as np
 
+from symetts_hpc.job import load_job
 from symetts_hpc.methods.sample import PartRun
 from symetts_hpc.methods.settings import Point
-
-THRESHOLD, T_MAX = 1000, 35
-STEP = f"cutoff = 1e-4\norder = 2\nstep = 0.05\nmeasure_every = 0.2\nmax_bond = {THRESHOLD}"
-"""The paper's own."""
-PAPER = {
-    ("symetts", "su2"): {4: 11.2, 8: 21.4},
-    ("purification", "su2"): {4: 18, 8: 22, 20: 26.1, 50: 30.6},
-    ("symetts", "u1"): {4: 19.8, 8: 31.2},
-}
+from symetts_hpc.report.paper.dynamics import THRESHOLD
 
 
 def time_reached(point: Point, seed: np.ndarray | None) -> float:
@@ -28,26 +21,27 @@ def time_reached(point: Point, seed: np.ndarray | None) -> float:
     return np.inf
 
 
-def _cell(runs: Runs, method: str, symmetry: str, beta: float, samples: int = 1) -> None:
-    keys = f'method = "{method}"'
-    (point,) = points_of(xxz_job(100, beta, T_MAX, k=0.75, symmetry=symmetry, ensemble=keys, real_time=STEP))
+def _cell(runs: Runs, name: str, beta: float, paper: float, samples: int = 1) -> None:
+    (point,) = (each for each in load_job(JOBS / f"heisenberg_{name}.toml").points if each.beta == beta)
     seeds = seeds_of(point, samples, every=2) if point.sampled else [None]
     times = [time_reached(point, seed) for seed in seeds]
-    paper, listed = PAPER[method, symmetry][beta], ", ".join(f"{t:.1f}" for t in times)
-    text = f"{method}, {symmetry}, β = {beta}: t = {np.mean(times):.1f} (of {listed}; the paper: {paper})"
-    runs.check(text, abs(np.mean(times) / paper - 1) <= 0.2)
+    mean, listed = np.mean(times), ", ".join(f"{t:.1f}" for t in times)
+    runs.check(
+        f"{name}, β = {beta}: t = {mean:.1f} (of {listed}; the paper: {paper})", abs(mean / paper - 1) <= 0.2
+    )
 
 
 def su2(runs: Runs) -> None:
-    _cell(runs, "symetts", "su2", 4, samples=8)
+    _cell(runs, "su2", 4, 11.2, samples=8)
 
 
 def purified(runs: Runs) -> None:
-    _cell(runs, "purification", "su2", 4)
+    _cell(runs, "purification", 4, 18)
 
 
 def u1(runs: Runs) -> None:
-    _cell(runs, "symetts", "u1", 4, samples=2)
+    """About ten minutes a sample."""
+    _cell(runs, "u1", 4, 19.8, samples=2)
 
 
 if __name__ == "__main__":
