@@ -65,9 +65,9 @@ def magnetization(runs: Runs) -> None:
 
 
 def _peaks(entry: Entry) -> tuple[np.ndarray, np.ndarray]:
-    """The energies in meV and the heights of the two tallest peaks at k = π."""
+    """The energies in meV and the heights of the two tallest peaks at k = π and ω > 0."""
     line = entry.line("xx", 1)
-    values = line.spectrum.mean
+    values = line.spectrum.mean * (line.omega > 0)
     tops = sorted(find_peaks(values)[0], key=lambda top: -values[top])[:2]
     parabolas = [np.polyfit(line.omega[top - 1 : top + 2], values[top - 1 : top + 2], 2) for top in tops]
     return np.array([-b / (2 * a) for a, b, _ in parabolas]) * MEV, values[tops]

@@ -63,3 +63,4 @@ def test_a_drawn_series_follows_the_signal_between_the_stored_times():
     t, drawn = smooth(stored, np.cos(1.4 * stored))
     assert len(t) > 4 * len(stored)
     assert np.abs(drawn - np.cos(1.4 * t)).max() < 0.02
+    assert np.abs(drawn - np.cos(1.4 * t))[t < 2].max() < 1e-3

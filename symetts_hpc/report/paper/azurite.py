@@ -60,7 +60,7 @@ def maps(entries: list[Entry]) -> Figure | None:
     )
     lines = {place: sorted(entry.lines("xx"), key=lambda line: line.k) for place, entry in chosen.items()}
     brightest = max(line.spectrum.mean.max() for each in lines.values() for line in each) / MEV
-    colors = PowerNorm(0.6, 0, brightest, clip=True)
+    colors = PowerNorm(0.6, 0, brightest)
     for (temperature, field), each in lines.items():
         axes = grid[temperatures.index(temperature), fields.index(field)]
         mean, error, _ = np.swapaxes([line.spectrum for line in each], 0, 1) / MEV

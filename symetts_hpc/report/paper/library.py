@@ -95,9 +95,12 @@ def curve(axes: Axes, x: np.ndarray, y: Estimate, label: str, color: str, style:
 
 
 def smooth(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A spline through values[..., time]. The stored times are too few to join with straight lines."""
-    fine = np.linspace(t[0], t[-1], 6 * len(t) - 5)
-    return fine, make_interp_spline(t, values, min(5, len(t) - 1), axis=-1, check_finite=False)(fine)
+    """A spline through an even function's values[..., time], too few to join with straight lines."""
+    fine = np.linspace(0, t[-1], 6 * len(t) - 5)
+    times, mirrored = np.append(-t[:0:-1], t), np.concatenate([values[..., :0:-1], values], axis=-1)
+    return fine, make_interp_spline(times, mirrored, 5 if len(t) > 3 else 1, axis=-1, check_finite=False)(
+        fine
+    )
 
 
 def real_part(axes: Axes, line: results.Correlator, label: str, color: str, style: str = "-") -> None:
