@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
 
 import numpy as np
 
+from symetts_hpc.analysis.finding import Finding, judged
 from symetts_hpc.analysis.results import Statics, correlators, stages, uncapped_until
+from symetts_hpc.analysis.sampling_checks import sampling_findings
 from symetts_hpc.analysis.transform import Transform
 from symetts_hpc.methods.settings import Dynamics, Point
 from symetts_hpc.models.chain import Chain
 
-Topic = Literal["Sampling", "Discarded weight", "Bond dimension", "Ends of the chain", "Line shapes"]
-
-FEW_SAMPLES = 10
-"""With fewer independent samples, an error bar is itself uncertain by more than a quarter."""
-SLOW = 5
-"""A lower inefficiency can come from the noise of its estimate."""
 COOLING_LOSS = 1e-3
 EVOLUTION_LOSS = 2e-2
 """Of discarded weight, times the envelope at that time."""
@@ -26,26 +21,21 @@ UNRESOLVED = math.exp(-3)
 """Of the envelope, at the time where a Chebyshev expansion gives out."""
 
 
-class Finding(NamedTuple):
-    topic: Topic
-    strain: float
-    """What was found, over what is acceptable."""
-    text: str
-
-    @property
-    def doubtful(self) -> bool:
-        return self.strain > 1
-
-
 def findings(
-    point: Point, records: np.ndarray, chain: np.ndarray, averages: Statics, warmup: int, transform: Transform
+    point: Point,
+    records: np.ndarray,
+    chain: np.ndarray,
+    steps: np.ndarray,
+    averages: Statics,
+    warmup: int,
+    transform: Transform,
 ) -> Iterator[Finding]:
     """The dynamics are judged only as far as the records include them."""
     if len(records) == 0:
         return
     fields = records.dtype.names or ()
     if point.sampled:
-        yield from _sampling(point, len(records), averages, warmup)
+        yield from sampling_findings(point, records, chain, steps, averages, warmup)
     else:
         yield Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
     yield from _preparation(point, records)
@@ -57,40 +47,6 @@ def findings(
         yield _expansion(point.dynamics, records["resolved_time"].min(), transform)
     if point.dynamics and transform.predict:
         yield _prediction(point, records, chain, transform)
-
-
-def _judged(topic: Topic, strain: float, fact: str, advice: str) -> Finding:
-    return Finding(topic, strain, f"{fact} {advice}" if strain > 1 else fact)
-
-
-def _sampling(point: Point, count: int, averages: Statics, warmup: int) -> Iterator[Finding]:
-    if count == 1:
-        yield Finding("Sampling", math.inf, "one sample gives no error bar.")
-        return
-    sampled = {"energy": averages.energy, "magnetization": averages.magnetization}
-    if point.symmetry == "su2":
-        del sampled["magnetization"]  # zero by symmetry
-    if equal := [name for name, average in sampled.items() if average.error == 0]:
-        yield Finding(
-            "Sampling",
-            math.inf,
-            f"all {count} samples have the same {' and '.join(equal)}, so that error bar is zero. "
-            f"It leaves out states that are rarer than about 1 in {count}.",
-        )
-    inefficiency = max([1.0, *(float(each.inefficiency) for each in sampled.values() if each.error > 0)])
-    yield _judged(
-        "Sampling",
-        inefficiency / max(SLOW, warmup),
-        f"autocorrelation lasts about {inefficiency:.1f} steps of a Markov chain, and warmup is {warmup}.",
-        "The start of the chains may bias the averages. Raise warmup.",
-    )
-    yield _judged(
-        "Sampling",
-        FEW_SAMPLES * inefficiency / count,
-        f"with autocorrelation, the error bars rest on about {max(1, count / inefficiency):.0f} independent "
-        "samples.",
-        "They are rough. Raise samples.",
-    )
 
 
 def _preparation(point: Point, records: np.ndarray) -> Iterator[Finding]:
@@ -105,9 +61,7 @@ def _preparation(point: Point, records: np.ndarray) -> Iterator[Finding]:
         yield Finding("Bond dimension", 0, f"{limit} was not reached.")
     loss = float(records["cooling_discarded"].mean())
     fact = f"{stage} discarded a weight of {loss:.1e}."
-    yield _judged(
-        "Discarded weight", loss / COOLING_LOSS, fact, "Compare with a lower imaginary_time.cutoff."
-    )
+    yield judged("Discarded weight", loss / COOLING_LOSS, fact, "Compare with a lower imaginary_time.cutoff.")
 
 
 def _some(count: int, records: np.ndarray) -> str:
@@ -132,7 +86,7 @@ def _evolution(dynamics: Dynamics, records: np.ndarray, transform: Transform) ->
         if dynamics.chebyshev
         else f"the weight discarded in real time, times the window, stays below {loss:.1e}."
     )
-    yield _judged("Discarded weight", loss / EVOLUTION_LOSS, fact, "Compare with a lower real_time.cutoff.")
+    yield judged("Discarded weight", loss / EVOLUTION_LOSS, fact, "Compare with a lower real_time.cutoff.")
 
 
 def crossing_time(chain: Chain) -> float:
@@ -155,7 +109,7 @@ def _ends(chain: Chain, dynamics: Dynamics, transform: Transform) -> Finding:
         journey = "from the centre to the ends" if central else "across the chain"
         return Finding("Ends of the chain", 0, f"no excitation gets {journey} in the time that is used.")
     left = float(transform.envelope(dynamics, time))
-    return _judged(
+    return judged(
         "Ends of the chain",
         left / ECHO,
         f"reflections from the ends can {'start' if central else 'cross the chain'} at about t = {time:.3g}, "
@@ -168,7 +122,7 @@ def _expansion(dynamics: Dynamics, resolved_time: float, transform: Transform) -
     left = float(transform.envelope(dynamics, resolved_time))
     damping = -math.log(min(left, 0.999)) if left > 0 else math.inf
     needed = math.ceil(dynamics.stages * (4 / damping) ** (0.5 if transform.window else 1))
-    return _judged(
+    return judged(
         "Line shapes",
         left / UNRESOLVED,
         f"{dynamics.stages} moments hold up to t = {resolved_time:.3g}, where the broadening has damped C(t) "

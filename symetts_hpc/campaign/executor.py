@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from symetts_hpc.campaign.checkpoints import RECORD, Checkpoints
-from symetts_hpc.campaign.layout import step_dtype
 from symetts_hpc.campaign.ledger import seed_digest
 from symetts_hpc.campaign.messages import Order, Result
 from symetts_hpc.campaign.scheduler import SectorTask, StepTask
@@ -17,6 +16,7 @@ from symetts_hpc.methods.markov import initial_state, thermal_step
 from symetts_hpc.methods.records import parts
 from symetts_hpc.methods.sample import PartRun
 from symetts_hpc.methods.sector_search import Sector
+from symetts_hpc.methods.steps import step_dtype
 
 CHECKPOINT_SECONDS = 600.0
 """The work that a kill can undo on one rank, give or take one stored time."""
@@ -33,7 +33,8 @@ def chain_step(
     rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(task.point, chain, step)))
     made = thermal_step(point, initial_state(point, rng) if state is None else state, step, rng, pulse)
     entry = np.zeros((), step_dtype(point))
-    entry["state"], entry["seed"], entry["energy"] = made.state, made.seed, made.energy
+    for name, value in made._asdict().items():
+        entry[name] = value
     entry["seed_digest"] = seed_digest(entry["seed"])
     entry["seconds"] = time.perf_counter() - started
     return entry

@@ -13,8 +13,8 @@ from symetts_hpc.campaign.files import reserve
 from symetts_hpc.campaign.shares import Rows, Share
 from symetts_hpc.campaign.tables import Table, stored_dtypes
 from symetts_hpc.job import Job
-from symetts_hpc.methods.records import product_state_shape, record_dtype
-from symetts_hpc.methods.settings import Point
+from symetts_hpc.methods.records import record_dtype
+from symetts_hpc.methods.steps import step_dtype
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -23,12 +23,6 @@ Kind = Literal["samples", "steps"]
 ARRAYS_OF: dict[Kind, str] = {"samples": "series", "steps": "states"}
 UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 """What h5py raises on a damaged file."""
-
-
-def step_dtype(point: Point) -> np.dtype:
-    shape = product_state_shape(point)
-    scalars = [("energy", "f8"), ("seconds", "f8"), ("seed_digest", "S32")]
-    return np.dtype([*scalars, ("state", "f8", shape), ("seed", "f8", shape)])
 
 
 class TablePlan(NamedTuple):

@@ -15,10 +15,10 @@ from symetts_hpc.campaign.tables import copy_fields
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import Job
 from symetts_hpc.methods.records import record_dtype
+from symetts_hpc.methods.steps import STEP_NUMBERS
 
 VERIFY_BYTES = 2**26
 """A run up to this size has all its checksums verified, even if only scalars are asked for."""
-STEP_FIELDS = np.dtype([("energy", "f8"), ("seconds", "f8")])
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,15 @@ class PointSamples:
     """The Markov chain of each record."""
     stored: np.ndarray
     """Whether each sample of the job is stored."""
-    step_energies: np.ndarray
-    """The METTS energy at [step, chain], warm-up included, and NaN where the step has not been made."""
+    steps: np.ndarray
+    """The `STEP_NUMBERS` at [step, chain], warm-up included, and NaN where the step has not been made."""
     sample_seconds: float | None
     """The mean cost of a stored sample."""
     step_seconds: float | None
+
+    @property
+    def step_energies(self) -> np.ndarray:
+        return self.steps["energy"]
 
     @property
     def finished(self) -> int:
@@ -111,9 +115,11 @@ def _point_samples(
     records = samples.entries if len(prefix) == len(samples.entries) else samples.entries[prefix]
     if (dtype := _restricted(records.dtype, fields)) != records.dtype:
         copy_fields(records, records := np.zeros(len(records), dtype))
-    energies = _by_chain(np.where(steps.present, steps.entries["energy"], np.nan), job.chains, np.nan)
+    numbers = np.full(len(steps.entries) + -len(steps.entries) % job.chains, np.nan, STEP_NUMBERS)
+    numbers[np.flatnonzero(steps.present)] = steps.entries[steps.present]
+    by_chain = numbers.reshape(-1, job.chains)
     return PointSamples(
-        records, prefix % job.chains, samples.present, energies, samples.mean_seconds, steps.mean_seconds
+        records, prefix % job.chains, samples.present, by_chain, samples.mean_seconds, steps.mean_seconds
     )
 
 
@@ -123,7 +129,7 @@ def _read(directory: Path, manifest: Manifest, fields: Collection[str] | None) -
     for number, point in enumerate(job.points):
         dtype = _restricted(record_dtype(point), None if fields is None else {*fields, "seconds"})
         gathered["samples", number] = _Gathered(job.samples_at(number), dtype)
-        gathered["steps", number] = _Gathered(job.steps_at(number), STEP_FIELDS)
+        gathered["steps", number] = _Gathered(job.steps_at(number), STEP_NUMBERS)
     dtypes = {key: table.entries.dtype for key, table in gathered.items()}
     verify = data_bytes(job, Share()) <= VERIFY_BYTES
 

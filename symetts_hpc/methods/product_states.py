@@ -1,4 +1,4 @@
-"""Classical and symmetry product states, as arrays of `records.product_state_shape` and as MPS.
+"""Classical and symmetry product states, as arrays of `steps.product_state_shape` and as MPS.
 
 A classical product state has the row (θ, φ, n) for each spin: its projection on that axis is s − n.
 A symmetry product state has the row (label, path, 0) for each site, and then rows of zeros.

@@ -1,4 +1,4 @@
-"""What a Markov step and a sample leave behind: fixed-size NumPy records, ready for MPI and HDF5."""
+"""What a sample leaves behind: a fixed-size NumPy record, ready for MPI and HDF5."""
 
 from collections.abc import Sequence
 
@@ -20,11 +20,6 @@ def parts(point: Point) -> list[range]:
     if point.dynamics.source == "center":
         return [momenta]
     return [momenta[i : i + MOMENTA_PER_PART] for i in momenta[::MOMENTA_PER_PART]]
-
-
-def product_state_shape(point: Point) -> tuple[int, int]:
-    """The shape of the float64 arrays that hold a Markov chain's state, and a seed."""
-    return len(point.chain), 3
 
 
 def record_dtype(point: Point) -> np.dtype:

@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from symetts_hpc.analysis import verdict
+from symetts_hpc.analysis.finding import Topic
 from symetts_hpc.report import text
 from symetts_hpc.report.measured import Measured
 from symetts_hpc.report.pictures import Picture, curves, measurement_warnings, of_point
@@ -49,7 +49,7 @@ def _table(rows: text.Rows) -> str:
 def _verdict(run: "Run", summaries: list[text.Summary]) -> Iterator[str]:
     """For each topic every doubt, or if there is none, what came nearest to being one."""
     rows, doubted = [], []
-    for topic in get_args(verdict.Topic):
+    for topic in get_args(Topic):
         found = [each for summary in summaries for each in summary.findings if each.topic == topic]
         if doubts := text.doubts(run.job, summaries, topic):
             doubted.append(topic.lower())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import results, verdict
+from symetts_hpc.analysis.finding import Finding, Topic
 from symetts_hpc.analysis.statistics import Estimate
 from symetts_hpc.analysis.transform import Transform
 from symetts_hpc.job import Job
@@ -20,7 +21,7 @@ Rows = list[list[str]]
 
 class Summary(NamedTuple):
     statics: results.Statics
-    findings: list[verdict.Finding]
+    findings: list[Finding]
     transform: Transform
 
     @property
@@ -34,12 +35,12 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
         transform.check(point.dynamics)
         source = point, samples.records, samples.chain
         statics = results.statics(*source)
-        findings = verdict.findings(*source, statics, run.job.warmup, transform)
+        findings = verdict.findings(*source, samples.steps, statics, run.job.warmup, transform)
         summaries.append(Summary(statics, list(findings), transform))
     return summaries
 
 
-def doubts(job: Job, summaries: list[Summary], topic: verdict.Topic | None = None) -> list[str]:
+def doubts(job: Job, summaries: list[Summary], topic: Topic | None = None) -> list[str]:
     """Each warning about the results once, after the points that it concerns."""
     places: dict[str, list[str]] = {}
     for point, summary in zip(job.points, summaries, strict=True):

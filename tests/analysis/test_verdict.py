@@ -5,6 +5,7 @@ from symetts_hpc.analysis import results, verdict
 from symetts_hpc.analysis.transform import Transform
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.records import record_dtype
+from symetts_hpc.methods.steps import STEP_NUMBERS
 from symetts_hpc.models.chain import Chain
 from tests.oracles import cells
 
@@ -26,7 +27,8 @@ def records():
 
 def warnings(records, point=POINT, transform=None):
     source = point, records, np.arange(len(records)) % 8
-    found = verdict.findings(*source, results.statics(*source), 10, transform or Transform())
+    steps = np.zeros((0, 8), STEP_NUMBERS)
+    found = verdict.findings(*source, steps, results.statics(*source), 10, transform or Transform())
     return " ".join(each.text for each in found if each.doubtful)
 
 

@@ -14,6 +14,7 @@ from symetts_hpc.campaign import PointSamples, Run
 from symetts_hpc.cli.app import execute
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.records import record_dtype
+from symetts_hpc.methods.steps import STEP_NUMBERS
 
 
 class Outcome(NamedTuple):
@@ -42,7 +43,9 @@ def made_up_run(text: str, counts: list[int], directory: Path, processes: int = 
             records["bond_states"] = records["bond_multiplets"] = 4
         chain, stored = np.arange(count) % job.chains, np.arange(job.samples) < count
         points.append(
-            PointSamples(records, chain, stored, np.zeros((0, job.chains)), 3.0 if count else None, None)
+            PointSamples(
+                records, chain, stored, np.zeros((0, job.chains), STEP_NUMBERS), 3.0 if count else None, None
+            )
         )
     return Run(directory, job, tuple(points), {"symetts-hpc": "0.1.0"}, (), processes)
 

@@ -1,0 +1,20 @@
+"""One line of the verdict."""
+
+from typing import Literal, NamedTuple
+
+Topic = Literal["Sampling", "Discarded weight", "Bond dimension", "Ends of the chain", "Line shapes"]
+
+
+class Finding(NamedTuple):
+    topic: Topic
+    strain: float
+    """What was found, over what is acceptable."""
+    text: str
+
+    @property
+    def doubtful(self) -> bool:
+        return self.strain > 1
+
+
+def judged(topic: Topic, strain: float, fact: str, advice: str) -> Finding:
+    return Finding(topic, strain, f"{fact} {advice}" if strain > 1 else fact)
