@@ -9,11 +9,11 @@ from typing import Any
 import llvmlite.binding
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from symetts_hpc.tensors.compiler import leaf
+from symetts_hpc.tensors.compiler import BLAS_INTEGER, leaf
 
 # As NumPy integers, these do not make numba compile a function once for each value.
 NO, ADJOINT, LOWER, UPPER, RIGHT = (np.uint8(ord(letter)) for letter in "NCLUR")
@@ -23,7 +23,7 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
     """`kinds` has a letter for each argument.
 
     c: character, i: integer, x: scalar of the first array's type, r: real scalar of that precision,
-    a: array, z: array that only the complex routine takes.
+    a: array, z: array that only the complex routine takes. Arrays of integers must be of BLAS_INTEGER.
     """
     names = {
         types.float64: f"d{real_name}",
@@ -37,7 +37,7 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
     def routine(typing_context: Any, arguments: Any) -> Any:
         dtype = arguments[kinds.index("a")].dtype
         real = getattr(dtype, "underlying_float", dtype)
-        scalars = {"c": types.int8, "i": types.int32, "x": dtype, "r": real}
+        scalars = {"c": types.int8, "i": from_dtype(np.dtype(BLAS_INTEGER)), "x": dtype, "r": real}
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pointers = []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, allocate, lookup, size_of
-from symetts_hpc.tensors.compiler import kernel, leaf
+from symetts_hpc.tensors.compiler import BLAS_INTEGER, kernel, leaf
 from symetts_hpc.tensors.lapack import ADJOINT, NO, multiply
 from symetts_hpc.tensors.subspace import factor_directly, factor_gram, orthonormal_rows
 
@@ -213,7 +213,7 @@ def split(
     sectors, dtype = len(plan) - 1, theta.data.dtype
     matrices, projections = np.empty(plan[-1, MATRIX], dtype), np.empty(plan[-1, MATRIX], dtype)
     factors, bases = np.empty(plan[-1, FACTOR], dtype), np.empty(plan[-1, FACTOR], dtype)
-    pivots, weights = np.empty(plan[-1, COLUMN], np.int32), np.empty(plan[-1, COLUMN], np.float64)
+    pivots, weights = np.empty(plan[-1, COLUMN], BLAS_INTEGER), np.empty(plan[-1, COLUMN], np.float64)
     work = np.empty(2 * plan[-1, COLUMN], dtype)
     _gather(theta, first, second, left_weights, low, plan, matrices)
     total = _squared_norm(matrices)
