@@ -4,8 +4,16 @@ import atexit
 import gc
 import sys
 
+from symetts_hpc.errors import SymettsError
+from symetts_hpc.system import require_posix
+
 
 def main() -> None:
+    try:
+        require_posix()
+    except SymettsError as error:
+        sys.exit(f"error: {error}")
+
     # Searching the libraries' objects for cycles, as they load and again at the end, would add a second.
     gc.set_threshold(300_000)
     atexit.register(gc.freeze)

@@ -5,6 +5,9 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from symetts_hpc.held_signals import held_signals
+from symetts_hpc.system import require_posix
+
 if TYPE_CHECKING:
     import xarray
 
@@ -12,20 +15,27 @@ if TYPE_CHECKING:
 def run(job: str | os.PathLike[str], out: str | os.PathLike[str]) -> "xarray.Dataset":
     """Run, resume or extend a job in this process, as `symetts run` does, and `load` its results.
 
-    `job` is the path of a job file, or its text. `out` is the run's directory.
+    `job` is the path of a job file, or its text. `out` is the run's directory. Ctrl-C stops the run cleanly,
+    and then raises KeyboardInterrupt.
     """
-    import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that its threads are restored too)
-    from threadpoolctl import threadpool_limits
+    require_posix()
+    with held_signals():
+        import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that its threads are restored too)
+        from threadpoolctl import threadpool_limits
 
-    from symetts_hpc.campaign.runner import run_job
-    from symetts_hpc.cli.progress import progress_display
-    from symetts_hpc.job import load_job, parse_job
+        from symetts_hpc.campaign.caller_stop import CallerStop
+        from symetts_hpc.campaign.runner import run_job
+        from symetts_hpc.cli.progress import progress_display
+        from symetts_hpc.job import load_job, parse_job
 
-    parsed = parse_job(job) if isinstance(job, str) and "\n" in job else load_job(Path(job))
+        parsed = parse_job(job) if isinstance(job, str) and "\n" in job else load_job(Path(job))
     for warning in parsed.warnings:
         warnings.warn(warning, stacklevel=2)
-    with threadpool_limits(1), progress_display() as show:
-        run_job(parsed, Path(out), on_progress=show)
+    stop = CallerStop()
+    with held_signals(), threadpool_limits(1), progress_display() as show:
+        run_job(parsed, Path(out), stop=stop, on_progress=show)
+    if stop.raised is not None:
+        raise stop.raised
     return load(out)
 
 
@@ -42,14 +52,16 @@ def load(
     continues C(t), both in model units. `omega` is the first frequency, the last and their number, in the
     dataset's unit of energy. `attrs["warnings"]` says what cannot be trusted.
     """
-    from dataclasses import replace
+    require_posix()
+    with held_signals():
+        from dataclasses import replace
 
-    from symetts_hpc.analysis.transform import Transform
-    from symetts_hpc.campaign import read_run
-    from symetts_hpc.report.dataset import to_dataset
-    from symetts_hpc.report.laboratory import units
+        from symetts_hpc.analysis.transform import Transform
+        from symetts_hpc.campaign import read_run
+        from symetts_hpc.report.dataset import to_dataset
+        from symetts_hpc.report.laboratory import units
 
-    transform, stored = Transform(window, omega, predict), read_run(Path(directory))
+        transform, stored = Transform(window, omega, predict), read_run(Path(directory))
     if omega is not None:
         unit = units(stored.job)["omega"].factor
         transform = replace(transform, omega=(omega[0] / unit, omega[1] / unit, omega[2]))
