@@ -5,8 +5,10 @@ from pathlib import Path
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import limits, schema, spelling
 from symetts_hpc.job.doubts import doubts
+from symetts_hpc.job.form_factors import momentless_ions
 from symetts_hpc.job.model import material
 from symetts_hpc.job.points import resolve_points
+from symetts_hpc.job.repeats import repeats
 from symetts_hpc.job.stored import Job
 from symetts_hpc.job.text import BadKey, decode, locate, parse
 
@@ -41,7 +43,7 @@ def parse_job(text: str, name: str = "job") -> Job:
         chains=file.ensemble.chains,
         warmup=file.ensemble.warmup,
         text=text,
-        warnings=tuple(doubts(file, points)),
+        warnings=(*doubts(file, points), *repeats(file, model), *momentless_ions(file)),
         scale=model.scale,
         settings=tuple(spelling.settings(file, model, points)),
     )

@@ -3,14 +3,19 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Vector = tuple[float, float, float]
+
+_CORES = {range(58, 71): 54, range(92, 96): 86}
+"""For the atomic numbers of rare earths and of actinides, the electrons below the f shell."""
+
+_NICKEL_3 = (0.0012, 34.9998, 0.3468, 11.9874, 0.6667, 4.2518, -0.0148)
+"""Brown's <j0> of Ni3+, in whose place `periodictable` repeats that of Ni4+."""
 
 
 class Lattice(NamedTuple):
@@ -49,21 +54,14 @@ class Ion:
         return f"{self.element}{self.charge}+"
 
 
-def _tabulated(element: str) -> dict[int, Callable[[np.ndarray], np.ndarray]]:
-    """By charge: the dipole approximation J where there is one, as for rare earths, or else <j0>."""
+def _tabulated(element: str) -> dict[int, Any]:
+    """P. J. Brown's fits, by charge."""
     import periodictable  # only jobs with a crystal pay for it
 
     try:
-        table = periodictable.elements.symbol(element).magnetic_ff
+        return periodictable.elements.symbol(element).magnetic_ff
     except (ValueError, AttributeError):
         return {}
-    found = {}
-    for charge, entry in table.items():
-        for name in "j0", "J":
-            # The table's J for Dy3+ starts at 1.13, where every form factor is 1.
-            if hasattr(entry, name) and abs((function := getattr(entry, f"{name}_Q"))(0.0) - 1) < 0.02:
-                found[charge] = function
-    return found
 
 
 def parse_ion(text: object) -> Ion:
@@ -77,6 +75,40 @@ def parse_ion(text: object) -> Ion:
     return ion
 
 
+def _f_electrons(ion: Ion) -> int | None:
+    """None outside the rare earths and actinides."""
+    import periodictable
+
+    number = periodictable.elements.symbol(ion.element).number
+    return next((number - core - ion.charge for series, core in _CORES.items() if number in series), None)
+
+
+def _lande(electrons: int) -> float | None:
+    """g_J of the ground multiplet that Hund's rules give an f shell, or None if it has J = 0."""
+    unpaired = min(electrons, 14 - electrons)
+    spin, orbit = unpaired / 2, sum(range(3, 3 - unpaired, -1))
+    total = abs(orbit - spin) if electrons < 7 else orbit + spin
+    if total == 0:
+        return None
+    return 1.5 + (spin * (spin + 1) - orbit * (orbit + 1)) / (2 * total * (total + 1))
+
+
+def lacks_moment(ion: Ion) -> bool:
+    """Whether it is an f ion with J = 0, which has no g_J."""
+    electrons = _f_electrons(ion)
+    return electrons is not None and _lande(electrons) is None
+
+
 def form_factor(ion: Ion, momentum: np.ndarray) -> np.ndarray:
-    """At |Q| in 1/Å."""
-    return _tabulated(ion.element)[ion.charge](momentum)
+    """At |Q| in 1/Å: the dipole form <j0> + (2/g_J − 1) <j2> for an f ion with a moment, or else <j0>."""
+    from periodictable.magnetic_ff import formfactor_0
+
+    if ion == Ion("Ni", 3):
+        return formfactor_0(_NICKEL_3, momentum)
+    entry, electrons = _tabulated(ion.element)[ion.charge], _f_electrons(ion)
+    if electrons is None or (g := _lande(electrons)) is None:
+        return entry.j0_Q(momentum)
+    if not hasattr(entry, "j2"):
+        # Ce3+ and Pr3+ have only a fit to the whole form. For some other ions that fit is faulty.
+        return entry.J_Q(momentum)
+    return entry.j0_Q(momentum) + (2 / g - 1) * entry.j2_Q(momentum)

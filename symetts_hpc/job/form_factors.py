@@ -1,0 +1,47 @@
+"""Warnings about form factors: of ions that have none, and of runs that stored a wrong one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from symetts_hpc.job import schema
+from symetts_hpc.job.model import material
+from symetts_hpc.job.neutrons import crystal
+from symetts_hpc.job.schema import JobFile
+from symetts_hpc.job.stored import Job
+from symetts_hpc.job.text import parse
+from symetts_hpc.models.crystal import form_factor, lacks_moment
+
+TOLERANCE = 0.005
+"""Of F, which starts at 1. Two published fits to one form factor differ by about this much."""
+
+
+def momentless_ions(file: JobFile) -> Iterator[str]:
+    for ion in dict.fromkeys(file.neutrons.ions or ()):
+        if lacks_moment(ion):
+            yield (
+                f"neutrons.ions: {ion} has J = 0, and so neither a moment nor a dipole form factor. "
+                "The intensities use <j0> alone; check the charge."
+            )
+
+
+def outdated_form_factor(job: Job) -> str | None:
+    """A warning if a stored job holds other form factors than its file gives today."""
+    dynamics = job.points[0].dynamics
+    if dynamics is None or (path := dynamics.scattering) is None:
+        return None
+    file = schema.validate(parse(job.text))
+    model = material(file.model)
+    table = crystal(file, model)
+    momentum = table["lattice"].momentum(path.q)
+    stored = np.transpose(path.amplitudes) / (model.g / 2)
+    right = np.array([form_factor(ion, momentum) for ion in table["ions"]])
+    errors = np.abs(stored - right)
+    if errors.max() <= TOLERANCE:
+        return None
+    spin, index = np.unravel_index(errors.argmax(), errors.shape)
+    return (
+        f"This run was started with a wrong form factor for {table['ions'][spin]}: at |Q| = "
+        f"{momentum[index]:.3g} per angstrom it has {stored[spin, index]:.3f} in place of "
+        f"{right[spin, index]:.3f}, and intensities go as its square. Run the job again in a new directory."
+    )
