@@ -49,8 +49,10 @@ class Checkpoints:
                 return dict(arrays)
         except FileNotFoundError:
             return None
-        except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile):
-            log.warning(f"{path} is damaged. That part of its sample starts again.")
+        except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+            cause = error.strerror if isinstance(error, OSError) else None
+            trouble = f"cannot be read ({cause})" if cause else "is damaged"
+            log.warning(f"{path} {trouble}. That part of its sample starts again.")
             return None
 
     def _write(self, path: Path, arrays: dict[str, np.ndarray]) -> None:

@@ -11,6 +11,7 @@ from symetts_hpc.campaign.files import NO_SPACE, writing
 from symetts_hpc.campaign.layout import sample_files
 from symetts_hpc.campaign.locks import RunLock
 from symetts_hpc.campaign.manifest import FILE, Manifest, current_versions, read_manifest
+from symetts_hpc.campaign.presence import Presence
 from symetts_hpc.campaign.shares import Share
 from symetts_hpc.campaign.survey import Survey
 from symetts_hpc.errors import InputError
@@ -80,10 +81,13 @@ def register(directory: Path, job: Job) -> Manifest:
 
 
 @contextmanager
-def claim(directory: Path, job: Job, share: Share) -> Iterator[Manifest]:
+def claim(directory: Path, job: Job, share: Share) -> Iterator[tuple[Manifest, Presence]]:
     """Be the only writer of a share. A job that is refused changes nothing."""
     share.check(job)
     stored = read_manifest(directory)
-    with closing(_open_lock(directory)) as lock:
-        lock.claim(stored.continued_by(job, directory).job if stored else job, share)
-        yield _update(directory, lock, job)
+    with closing(_open_lock(directory)) as lock, closing(Presence(directory, share)) as presence:
+        resumed = stored.continued_by(job, directory).job if stored else job
+        lock.claim(resumed, share)
+        with writing(directory):
+            presence.enter(resumed)
+        yield _update(directory, lock, job), presence

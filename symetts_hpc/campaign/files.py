@@ -10,6 +10,8 @@ from pathlib import Path
 from symetts_hpc.errors import RunError
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+CANNOT_RESERVE = (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
+CHUNK_BYTES = 2**20
 
 
 @contextmanager
@@ -38,14 +40,21 @@ def sync(path: Path) -> None:
 
 def reserve(path: Path, size: int) -> None:
     """Claim the file's space now, so that a full disk shows at the start and not after a week."""
-    with path.open("ab") as file:
+    path.touch()
+    # Where the file system has no fallocate, glibc reads and writes each block, and refuses to append.
+    with path.open("r+b") as file:
         try:
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, size)
+                return
         except OSError as error:
-            if error.errno in NO_SPACE:
+            if error.errno not in CANNOT_RESERVE:
                 raise
-            # Some file systems cannot reserve. They report a lack of space when a row is written.
+        for start in range(0, size, CHUNK_BYTES):
+            length = min(CHUNK_BYTES, size - start)
+            chunk = file.read(length).ljust(length, b"\0")
+            file.seek(start)
+            file.write(chunk)
 
 
 @contextmanager

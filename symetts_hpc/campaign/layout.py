@@ -1,14 +1,13 @@
 """The contents of a samples file. docs/storage.md describes them for readers."""
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import h5py
 import numpy as np
 
+from symetts_hpc.campaign.access import HDF5Rows, StoredRows
 from symetts_hpc.campaign.files import reserve
 from symetts_hpc.campaign.shares import Rows, Share
 from symetts_hpc.campaign.tables import Table, stored_dtypes
@@ -16,13 +15,8 @@ from symetts_hpc.job import Job
 from symetts_hpc.methods.records import record_dtype
 from symetts_hpc.methods.steps import step_dtype
 
-if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
-
 Kind = Literal["samples", "steps"]
 ARRAYS_OF: dict[Kind, str] = {"samples": "series", "steps": "states"}
-UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
-"""What h5py raises on a damaged file."""
 
 
 class TablePlan(NamedTuple):
@@ -79,56 +73,11 @@ def allocate(path: Path, job: Job, share: Share, manifest: str) -> None:
     reserve(path, path.stat().st_size)
 
 
-def open_for_writing(path: Path, comm: "Comm | None" = None) -> h5py.File:
-    """Open a file whose structure stays fixed. With `comm`, all its ranks open and close it together."""
-    if comm is not None:
-        return h5py.File(path, "r+", driver="mpio", comm=comm)
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_file_locking(False, True)
-    access.set_sieve_buf_size(0)  # Each write reaches the system at once, in order, and touches no other row.
-    return h5py.File(h5py.h5f.open(bytes(path), h5py.h5f.ACC_RDWR, access))
-
-
-class _Padded(io.FileIO):
-    """A file that goes on with zeros, so that HDF5 will read what a truncation has left."""
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        if whence == io.SEEK_END:
-            self._position = 2**60 + offset
-        else:
-            self._position = super().seek(offset, whence)
-        return self._position
-
-    def tell(self) -> int:
-        return self._position
-
-    def readinto(self, buffer: "memoryview", /) -> int:  # type: ignore[override]
-        view = memoryview(buffer).cast("B")
-        count = super().readinto(view) or 0
-        view[count:] = bytes(len(view) - count)
-        self._position += len(view)
-        return len(view)
-
-
-@contextmanager
-def open_for_reading(path: Path) -> Iterator[tuple[h5py.File, bool]]:
-    """Yield the file, which may be live, and whether it is truncated."""
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        if "truncated file" not in str(error):
-            raise
-    else:
-        with file:
-            yield file, False
-        return
-    with _Padded(path) as padded, h5py.File(padded, "r") as file:
-        yield file, True
-
-
-def tables_in(file: h5py.File) -> dict[tuple[Kind, int], Table]:
+def tables_in(
+    file: h5py.File, rows_of: Callable[[h5py.Dataset], StoredRows] = HDF5Rows
+) -> dict[tuple[Kind, int], Table]:
     return {
-        (kind, int(point)): Table(group[kind], group.get(arrays))
+        (kind, int(point)): Table(rows_of(group[kind]), rows_of(group[arrays]) if arrays in group else None)
         for point, group in ((name, file["points"][name]) for name in file.get("points", ()))
         for kind, arrays in ARRAYS_OF.items()
         if kind in group

@@ -1,30 +1,26 @@
 """One writer for each Markov chain.
 
 These are POSIX locks on byte ranges of an empty file. The system drops them when their holder dies,
-and also when it closes any descriptor of that file: a writer must not call `is_running`.
+and also when it closes any descriptor of that file: a writer must not call `running`.
+Some file systems have none, or keep them to one node. `presence` covers those.
 """
 
 import errno
 import fcntl
-import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from symetts_hpc.campaign.presence import PATIENCE, refusal, writers
 from symetts_hpc.campaign.shares import Share
-from symetts_hpc.errors import InputError
 from symetts_hpc.job import Job
-
-log = logging.getLogger(__name__)
 
 LOCK_FILE = "lock"
 MANIFEST_BYTE = 0
 FIRST_CHAIN_BYTE = 1
 FIRST_SHARE_BYTE = 2**30
-PATIENCE = 3.0
-"""Seconds for which the ranks of a killed launcher may outlive it."""
 HELD = (errno.EACCES, errno.EAGAIN)
 
 
@@ -56,10 +52,7 @@ class RunLock:
         give_up = time.monotonic() + PATIENCE
         while not self._lock(fcntl.LOCK_EX | fcntl.LOCK_NB, FIRST_CHAIN_BYTE + block.start, len(block)):
             if time.monotonic() > give_up:
-                raise InputError(
-                    f"another process is writing these samples in {self._directory}. "
-                    "Wait for it, stop it, or choose another --out."
-                )
+                raise refusal(self._directory)
             time.sleep(0.1)
         self._lock(fcntl.LOCK_EX, _share_byte(share))
 
@@ -71,15 +64,16 @@ class RunLock:
             if error.errno in HELD:
                 return False
             self._supported = False
-            log.warning(
-                f"{self._directory} is on a file system without locks ({error.strerror}). "
-                "Take care that no second job writes there."
-            )
         return True
 
 
-def is_running(directory: Path, share: Share) -> bool:
-    """Whether a live process is writing this share."""
+def running(directory: Path, shares: Collection[Share]) -> set[Share]:
+    """Those of `shares` that a live process is writing."""
+    present = {writer.share for writer in writers(directory) if writer.seems_alive}
+    return {share for share in shares if share in present or _is_locked(directory, share)}
+
+
+def _is_locked(directory: Path, share: Share) -> bool:
     try:
         with (directory / LOCK_FILE).open("rb", buffering=0) as file:
             file.seek(_share_byte(share))

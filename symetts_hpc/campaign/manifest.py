@@ -6,8 +6,9 @@ from importlib import metadata
 from pathlib import Path
 
 from symetts_hpc import __version__
+from symetts_hpc.campaign.access import UNREADABLE, open_for_reading
 from symetts_hpc.campaign.files import replacing
-from symetts_hpc.campaign.layout import UNREADABLE, open_for_reading, sample_files
+from symetts_hpc.campaign.layout import sample_files
 from symetts_hpc.errors import InputError, RunError
 from symetts_hpc.job import Job, differences, job_from_json, job_to_json
 

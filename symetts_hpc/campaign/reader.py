@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from symetts_hpc.campaign.layout import Kind, data_bytes, sample_files
-from symetts_hpc.campaign.locks import is_running
+from symetts_hpc.campaign.locks import running
 from symetts_hpc.campaign.manifest import FILE, Manifest, read_manifest
 from symetts_hpc.campaign.shares import Share, active_chains
 from symetts_hpc.campaign.survey import Survey
@@ -136,12 +136,16 @@ def _read(directory: Path, manifest: Manifest, fields: Collection[str] | None) -
     notices, processes = [], 0
     if manifest.recovered:
         notices.append(f"{directory / FILE} is missing or damaged. `symetts run` restores it.")
-    for share, path in sample_files(directory).items():
+    files = sample_files(directory)
+    live = running(directory, files)
+    for share, path in files.items():
         survey = Survey(path)
         for kind, number, block in survey.blocks(dtypes, verify):
             gathered[kind, number].add(block.indices, block.entries)
-        notices += survey.notices
-        processes += survey.processes * is_running(directory, share)
+        # A row that is being written fails its checksum too.
+        if share not in live or survey.truncated or survey.unreadable:
+            notices += survey.notices
+        processes += survey.processes * (share in live)
 
     points = tuple(
         _point_samples(job, gathered["samples", number], gathered["steps", number], fields)

@@ -15,6 +15,7 @@ from symetts_hpc.campaign.ledger import Ledger
 from symetts_hpc.campaign.link import Link
 from symetts_hpc.campaign.master import Master
 from symetts_hpc.campaign.messages import Begin, End
+from symetts_hpc.campaign.presence import Presence
 from symetts_hpc.campaign.shares import Share
 from symetts_hpc.campaign.stopping import Interrupted, Stop, interruptible
 from symetts_hpc.campaign.store import Store, open_together, prepare
@@ -45,9 +46,9 @@ def run_job(
 ) -> Progress:
     """Compute what the share still lacks, alone or with the workers behind `link`."""
     link, share, stop = link or Link(), share or Share(), stop or Stop()
-    with claim(directory, job, share) as manifest:
+    with claim(directory, job, share) as (manifest, presence):
         job = manifest.job
-        path = prepare(directory, manifest, share)
+        path = prepare(directory, manifest, share, presence.confirm)
         parallel = link.size > 1 and h5py.get_config().mpi
         begin = Begin(job, directory.absolute(), share, stop.seconds_left, parallel)
         _tell_all(link, begin)
@@ -57,7 +58,7 @@ def run_job(
                 writer = "all write through mpio" if shared else "rank 0 writes"
                 log.info(f"{path}: {f'{link.size} ranks, {writer}' if link.size > 1 else 'one process'}")
                 store.announce(link.size)
-                return _compute(begin, store, link, stop, on_progress)
+                return _compute(begin, store, presence, link, stop, on_progress)
             finally:
                 _tell_all(link, End())
 
@@ -69,13 +70,24 @@ def _tell_all(link: Link, message: object) -> None:
 
 
 def _compute(
-    begin: Begin, store: Store, link: Link, stop: Stop, on_progress: Callable[[Progress], None]
+    begin: Begin,
+    store: Store,
+    presence: Presence,
+    link: Link,
+    stop: Stop,
+    on_progress: Callable[[Progress], None],
 ) -> Progress:
     checkpoints = Checkpoints(begin.directory)
     ledger = Ledger(begin.job, store, checkpoints, link.size)
+    confirmed = None
 
     def progress() -> Progress:
-        return Progress(ledger.done, ledger.total, ledger.steps_left)
+        nonlocal confirmed
+        now = Progress(ledger.done, ledger.total, ledger.steps_left)
+        if now != confirmed:
+            presence.confirm()
+            confirmed = now
+        return now
 
     on_progress(progress())
     if not progress().finished and not stop.requested:

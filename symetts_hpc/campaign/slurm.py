@@ -14,7 +14,7 @@ import numpy as np
 
 from symetts_hpc.campaign.directory import register
 from symetts_hpc.campaign.files import replacing, writing
-from symetts_hpc.campaign.locks import is_running
+from symetts_hpc.campaign.locks import running
 from symetts_hpc.campaign.reader import read_run
 from symetts_hpc.campaign.shares import Share
 from symetts_hpc.errors import InputError, RunError
@@ -75,7 +75,8 @@ def shares_to_submit(directory: Path, count: int) -> list[int]:
     """The numbers of the shares that have work left and no process at it."""
     run = read_run(directory, fields=())
     shares = [Share(number, count) for number in range(1, count + 1)]
-    if run.processes > sum(is_running(directory, share) for share in shares) == 0:
+    live = running(directory, shares)
+    if run.processes and not live:
         raise InputError(
             f"{directory} is being written by a job with other shares. Wait for it, or cancel it."
         )
@@ -85,7 +86,7 @@ def shares_to_submit(directory: Path, count: int) -> list[int]:
     return [
         share.number
         for share in shares
-        if not is_running(directory, share)
+        if share not in live
         and (run.notices or any(lacking[p].intersection(owned) for p, owned in share.chains(run.job).items()))
     ]
 

@@ -1,15 +1,22 @@
 """The samples file of one share: made ready before a run, and written row by row during it."""
 
+import io
 import logging
 import math
+import os
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import h5py
 import numpy as np
 
 from symetts_hpc.campaign import layout
-from symetts_hpc.campaign.files import remove_leftovers, replacing, sync, writing
+from symetts_hpc.campaign.access import DirectRows, open_for_reading
+from symetts_hpc.campaign.files import remove_leftovers, replacing, writing
 from symetts_hpc.campaign.layout import Kind
 from symetts_hpc.campaign.manifest import Manifest
 from symetts_hpc.campaign.shares import Share
@@ -33,22 +40,31 @@ class Store:
     def __init__(self, path: Path, job: Job, share: Share, comm: "Comm | None" = None) -> None:
         self.path = path
         self.plan = layout.plan(job, share)
-        with writing(path):
-            self._file = layout.open_for_writing(path, comm)
-        self._tables = layout.tables_in(self._file)
+        self._shared: h5py.File | None = None
+        with writing(path), ExitStack() as opened:
+            self._file = opened.enter_context(io.FileIO(path, "r+"))
+            if comm is None:
+                with open_for_reading(path) as (file, _):
+                    self._tables = layout.tables_in(file, partial(DirectRows, self._file))
+                    self._processes = DirectRows(self._file, file["processes"])
+            else:
+                self._shared = h5py.File(path, "r+", driver="mpio", comm=comm)
+                self._tables = layout.tables_in(self._shared)
+                self._processes = DirectRows(self._file, self._shared["processes"])
+            opened.pop_all()
         self._synced = time.monotonic()
 
     def announce(self, processes: int) -> None:
         """Tell readers how many processes are at work."""
         with writing(self.path):
-            self._file["processes"][()] = processes
+            self._processes.write(0, np.array([processes], self._processes.dtype))
 
     def write(self, kind: Kind, point: int, index: int, entry: np.ndarray) -> None:
         row = self.plan[kind, point].rows.row(index)
         with writing(self.path):
             self._tables[kind, point].write(row, np.array([index]), entry.reshape(1))
             if time.monotonic() > self._synced + SYNC_SECONDS:
-                sync(self.path)
+                os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
 
     def read(self, kind: Kind, point: int, index: int) -> np.ndarray | None:
@@ -71,9 +87,10 @@ class Store:
                 self._tables[kind, point].write(int(places[stretch[0]]), indices[stretch], entries[stretch])
 
     def close(self) -> None:
-        with writing(self.path):
-            self._file.close()
-            sync(self.path)
+        with writing(self.path), self._file:
+            if self._shared:
+                self._shared.close()
+            os.fsync(self._file.fileno())
 
 
 def open_together(path: Path, job: Job, share: Share, comm: "Comm") -> Store | None:
@@ -93,14 +110,15 @@ def _fits(survey: Survey, job: Job, share: Share) -> bool:
     planned = {
         key: (rows.size, stored_dtypes(dtype)) for key, (rows, dtype) in layout.plan(job, share).items()
     }
-    return not (survey.truncated or survey.unreadable) and survey.shapes == planned
+    return survey.contiguous and not (survey.truncated or survey.unreadable) and survey.shapes == planned
 
 
-def prepare(directory: Path, manifest: Manifest, share: Share) -> Path:
+def prepare(directory: Path, manifest: Manifest, share: Share, confirm: Callable[[], None]) -> Path:
     """Make sure that the share's file is sound, has a row for everything, and holds all that is known.
 
     A file never changes its structure. To extend or repair a run, or to cut it into other shares,
     the good rows are copied to a new file, which then replaces the old in one step.
+    `confirm` raises if this process is no longer the share's writer.
     """
     job, path = manifest.job, directory / share.file_name
     remove_leftovers(path)
@@ -130,6 +148,7 @@ def prepare(directory: Path, manifest: Manifest, share: Share) -> Path:
                 _report(survey)
         finally:
             store.close()
+        confirm()
         for other, survey in sources.items():
             if survey.unreadable and share in (other, Share()):
                 kept = survey.path.rename(survey.path.with_suffix(".damaged"))

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from symetts_hpc.campaign.layout import UNREADABLE, Kind, open_for_reading, tables_in
+from symetts_hpc.campaign.access import UNREADABLE, open_for_reading
+from symetts_hpc.campaign.layout import Kind, tables_in
 from symetts_hpc.campaign.tables import Block
-from symetts_hpc.errors import RunError
 
 
 class Survey:
@@ -17,6 +17,7 @@ class Survey:
         self.path = path
         self.processes = 0
         self.shapes: dict[tuple[Kind, int], tuple[int, tuple[np.dtype, np.dtype]]] = {}
+        self.contiguous = True
         self.truncated = False
         self.unreadable = False
         self.damaged: dict[Kind, int] = {"samples": 0, "steps": 0}
@@ -30,16 +31,14 @@ class Survey:
                 self.processes = int(file["processes"][()])
                 for (kind, point), table in tables_in(file).items():
                     self.shapes[kind, point] = table.size, table.dtypes
+                    self.contiguous &= table.contiguous
                     if (kind, point) in dtypes:
                         for block in table.scan(dtypes[kind, point], verify or self.truncated):
                             self.damaged[kind] += block.damaged
                             yield kind, point, block
         except FileNotFoundError:
             raise
-        except UNREADABLE as error:
-            # An error number comes from the system, and says nothing against the file's contents.
-            if isinstance(error, OSError) and error.errno and not self.truncated:
-                raise RunError(f"cannot read {self.path}: {error}") from error
+        except UNREADABLE:
             self.unreadable = True
 
     @property

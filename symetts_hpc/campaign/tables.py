@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from zlib import crc32
 
-import h5py
 import numpy as np
+
+from symetts_hpc.campaign.access import StoredRows
 
 BLOCK_BYTES = 2**24
 HEAD = [("done", "u1"), ("index", "<i8")]
@@ -35,28 +36,6 @@ def _checksums(rows: np.ndarray, skip_last: int = 0) -> np.ndarray:
     return np.array(sums, np.uint32)
 
 
-class _Dataset:
-    """Whole rows, moved as bytes. h5py's indexing would take ten times as long for one row."""
-
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self.dtype: np.dtype = dataset.dtype
-        self._id = dataset.id
-        self._type = dataset.id.get_type()
-        self._space = dataset.id.get_space()
-
-    def _spaces(self, start: int, count: int) -> tuple[object, object]:
-        self._space.select_hyperslab((start,), (count,))
-        return h5py.h5s.create_simple((count,)), self._space
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        rows = np.zeros(count, self.dtype)
-        self._id.read(*self._spaces(start, count), rows, self._type)
-        return rows
-
-    def write(self, start: int, rows: np.ndarray) -> None:
-        self._id.write(*self._spaces(start, len(rows)), rows, self._type)
-
-
 class Block(NamedTuple):
     indices: np.ndarray
     entries: np.ndarray
@@ -65,10 +44,10 @@ class Block(NamedTuple):
 
 
 class Table:
-    def __init__(self, scalars: h5py.Dataset, arrays: h5py.Dataset | None) -> None:
-        self.size = len(scalars)
-        self._scalars = _Dataset(scalars)
-        self._arrays = None if arrays is None else _Dataset(arrays)
+    def __init__(self, scalars: StoredRows, arrays: StoredRows | None) -> None:
+        self.size = scalars.size
+        self.contiguous = scalars.contiguous and (arrays is None or arrays.contiguous)
+        self._scalars, self._arrays = scalars, arrays
 
     @property
     def dtypes(self) -> tuple[np.dtype, np.dtype]:

@@ -1,0 +1,126 @@
+"""Getting at a samples file, whoever else has it open.
+
+Given a path, HDF5 shares its caches with any other handle of this process, refuses if that has other flags,
+and takes locks if HDF5_USE_FILE_LOCKING says so. So a reader gives it an open file instead, and a lone
+writer only asks it where the rows are.
+"""
+
+import errno
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from symetts_hpc.errors import RunError
+
+UNREADABLE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
+"""What h5py raises on a damaged file."""
+
+
+class _Padded(io.FileIO):
+    """A file that goes on with zeros, so that HDF5 will read what a truncation has left."""
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        if whence == io.SEEK_END:
+            self._position = 2**60 + offset
+        else:
+            self._position = super().seek(offset, whence)
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: "memoryview", /) -> int:  # type: ignore[override]
+        view = memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        self._position += len(view)
+        return len(view)
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[tuple[h5py.File, bool]]:
+    with path.open("rb", buffering=0) as raw:
+        try:
+            file = h5py.File(raw, "r")
+        except OSError as error:
+            if "truncated file" not in str(error):
+                raise
+        else:
+            with file:
+                yield file, False
+            return
+    with _Padded(path) as padded, h5py.File(padded, "r") as file:
+        yield file, True
+
+
+@contextmanager
+def open_for_reading(path: Path) -> Iterator[tuple[h5py.File, bool]]:
+    """Yield the file, which may be live, and whether it is truncated.
+
+    A failure of the system says nothing against the contents, so it is a RunError and not `UNREADABLE`.
+    """
+    try:
+        with _open(path) as opened:
+            yield opened
+    except OSError as error:
+        # EINVAL is a seek to a damaged address. Callers expect that a merge may remove a file.
+        if error.errno in (None, errno.EINVAL, errno.ENOENT):
+            raise
+        raise RunError(f"cannot read {path}: {error.strerror}") from error
+
+
+class HDF5Rows:
+    """Whole rows, moved as bytes. h5py's indexing would take ten times as long for one row."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self.dtype: np.dtype = dataset.dtype
+        self.size: int = dataset.size
+        self.contiguous = dataset.id.get_offset() is not None
+        self._id = dataset.id
+        self._type = dataset.id.get_type()
+        self._space = dataset.id.get_space()
+
+    def _spaces(self, start: int, count: int) -> tuple[object, object]:
+        self._space.select_hyperslab((start,), (count,))
+        return h5py.h5s.create_simple((count,)), self._space
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        rows = np.zeros(count, self.dtype)
+        self._id.read(*self._spaces(start, count), rows, self._type)
+        return rows
+
+    def write(self, start: int, rows: np.ndarray) -> None:
+        self._id.write(*self._spaces(start, len(rows)), rows, self._type)
+
+
+class DirectRows:
+    """The rows of a contiguous dataset, at their place in the file. Each write reaches the system at once."""
+
+    contiguous = True
+
+    def __init__(self, file: io.FileIO, dataset: h5py.Dataset) -> None:
+        self.dtype: np.dtype = dataset.dtype
+        self.size: int = dataset.size
+        self._file = file
+        self._offset: int = dataset.id.get_offset()
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        rows = np.zeros(count, self.dtype)
+        rest, place = rows.view(np.uint8).data, self._offset + start * rows.itemsize
+        while rest and (moved := os.preadv(self._file.fileno(), [rest], place)):
+            rest, place = rest[moved:], place + moved
+        return rows
+
+    def write(self, start: int, rows: np.ndarray) -> None:
+        rest, place = rows.view(np.uint8).data, self._offset + start * rows.itemsize
+        while rest:
+            moved = os.pwrite(self._file.fileno(), rest, place)
+            rest, place = rest[moved:], place + moved
+
+
+StoredRows = HDF5Rows | DirectRows
