@@ -1,11 +1,13 @@
 """A private SLURM cluster of one node, this machine, that listens on the loopback address only."""
 
+import argparse
 import os
 import shutil
 import socket
 import subprocess
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from tests.campaign.support import wait_for
@@ -90,3 +92,16 @@ def cluster(home: Path) -> Iterator[None]:
         finally:
             ask("scancel", "--partition=test")
             wait_for(lambda: not ask("squeue", "--noheader"), pause=0.5)
+
+
+def from_command_line(description: str, home: Path) -> AbstractContextManager[None]:
+    """A private cluster, or with --running the one that is up."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--running", action="store_true", help="use a one-node SLURM that is already up")
+    if parser.parse_args().running:
+        return nullcontext()
+    print(description, flush=True)
+    if os.geteuid():
+        sys.exit("Run this as root, in a container or on a machine without a SLURM of its own.")
+    install()
+    return cluster(home)

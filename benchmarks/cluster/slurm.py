@@ -4,12 +4,8 @@ Needs root on Debian. If they are missing, it installs slurmctld, slurmd, slurm-
 apt-get, and they stay installed. The daemons that it starts are private, and end with it.
 """
 
-import argparse
-import os
 import re
 import shlex
-import sys
-from contextlib import nullcontext
 from pathlib import Path
 
 from benchmarks.cluster import local_slurm, require, samples_for, scratch
@@ -80,15 +76,7 @@ def submit_late_starter(directory: Path) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--running", action="store_true", help="use a one-node SLURM that is already up")
-    private = not parser.parse_args().running
-    if private:
-        print(__doc__, flush=True)
-        if os.geteuid():
-            sys.exit("Run this as root, in a container or on a machine without a SLURM of its own.")
-        local_slurm.install()
-    with scratch() as directory, local_slurm.cluster(directory / "slurm") if private else nullcontext():
+    with scratch() as directory, local_slurm.from_command_line(__doc__, directory / "slurm"):
         samples = samples_for(12, sites=SITES)
         late_starter = submit_late_starter(directory)
         job = support.write_job(directory / f"{AWKWARD}.toml", samples, sites=SITES)

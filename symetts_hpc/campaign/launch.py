@@ -7,7 +7,7 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
-from symetts_hpc.campaign import stopping
+from symetts_hpc.campaign import mpi_library, stopping
 from symetts_hpc.campaign.link import MASTER, Link, naps
 from symetts_hpc.errors import InputError
 
@@ -99,7 +99,7 @@ def _join(launch: Launch) -> "Intracomm":
         _refuse(
             launch,
             f"{started}, but mpi4py cannot load an MPI library ({str(error).splitlines()[0]}). "
-            "Load your site's MPI module, or install the `mpich` extra and use its mpiexec.",
+            + mpi_library.advice_on_loading(),
         )
     vendor, version = MPI.get_vendor()
     if not _cannot_start(vendor, MPI.Get_library_version()):
@@ -121,7 +121,7 @@ def _cannot_start(vendor: str, description: str) -> bool:
     pmix, pmi = "PMIX_RANK" in os.environ, "PMI_RANK" in os.environ
     if vendor == "Open MPI":
         return not (pmix or pmi or "OMPI_COMM_WORLD_SIZE" in os.environ)
-    return pmix and not pmi and "MPICH configure:" in description and "pmix" not in description
+    return pmix and not pmi and mpi_library.built_without(description, "pmix")
 
 
 def _refuse(launch: Launch, message: str) -> NoReturn:

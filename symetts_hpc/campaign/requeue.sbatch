@@ -20,8 +20,27 @@ if [[ ${1:-} == --shares=* ]]; then
   set -- "${@:2}" --share "${SLURM_ARRAY_TASK_ID:?--shares needs sbatch --array}/${1#--shares=}"
 fi
 
+# A job that is submitted from inside a step inherits that step's launcher, and its ranks would believe it.
+if [[ -n ${SLURM_STEP_ID:-} ]]; then
+  unset SLURM_MPI_TYPE "${!SLURM_CPU_BIND@}"
+fi
+unset PMI_{SIZE,RANK,FD,PORT,ID,JOBID} PMIX_{RANK,NAMESPACE} "${!PMIX_SERVER_@}" "${!OMPI_COMM_WORLD_@}"
+# The first would keep this script's variables from the ranks, and the second may name another cluster.
+unset SLURM_EXPORT_ENV SLURM_CLUSTERS
+
 # Killed MPICH ranks leave shared memory behind that would hang the next start on the node.
 export MPIR_CVAR_NOLOCAL=${MPIR_CVAR_NOLOCAL:-1}
+
+# When rank 0 ends with 75, srun kills the ranks that are still leaving, and reports that signal instead.
+# So a run that stops cleanly also creates this file, in a directory that all nodes share.
+shared=$PWD
+previous=
+for word; do
+  [[ $previous == --out ]] && shared=$word
+  [[ $word == --out=* ]] && shared=${word#--out=}
+  previous=$word
+done
+export SYMETTS_STOP_NOTE=$shared/.stopped-$job-${SLURM_RESTART_COUNT:-0}-$$
 
 # The shell runs a trap only while it is in `wait`, and `wait` then returns early.
 srun --kill-on-bad-exit "$@" &
@@ -33,10 +52,20 @@ while
   status=$?
   ((signalled))
 do :; done
-
-# A job that scancel ended may have stopped cleanly too, and must stay out of the queue.
-if ((status == 75)) && [[ $(squeue --noheader --jobs="$job" --format=%T) == RUNNING ]]; then
-  echo "Work is left: requeueing job $job." >&2
-  scontrol requeue "$job"
+trap : USR1
+if [[ -e $SYMETTS_STOP_NOTE ]]; then
+  rm -f -- "$SYMETTS_STOP_NOTE"
+  status=75
 fi
-exit "$status"
+((status == 75)) || exit "$status"
+
+# A job that scancel ended may have stopped cleanly too. `Incomplete` leaves it out of the queue.
+echo "Work is left: requeueing job $job, unless it was cancelled." >&2
+for pause in 1 2 4 8 15 30 60 120 0; do
+  answer=$(timeout 60 scontrol requeue Incomplete "$job" 2>&1) && exit 75
+  echo "warning: scontrol requeue failed: ${answer:-no answer}" >&2
+  [[ $answer == *disabled* ]] && break
+  sleep "$pause"
+done
+echo "error: job $job could not be requeued. Finished samples are kept. Submit it again to go on." >&2
+exit 75

@@ -1,11 +1,8 @@
-"""Asking SLURM how long this job has left, and handing it new ones."""
+"""Handing jobs to SLURM."""
 
-import math
 import os
-import re
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -17,58 +14,22 @@ from symetts_hpc.campaign.files import replacing, writing
 from symetts_hpc.campaign.locks import running
 from symetts_hpc.campaign.reader import read_run
 from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.srun import in_step
 from symetts_hpc.errors import InputError, RunError
 from symetts_hpc.job import Job
 
 SCRIPT = Path(__file__).with_name("requeue.sbatch")
 JOB_COPY = "submitted.toml"
 """A queued job reads this, so that its user may go on editing the original."""
-
-
-def parse_duration(text: str) -> float:
-    """The seconds in squeue's [[days-]hours:]minutes:seconds. Anything else, UNLIMITED say, is infinite."""
-    match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text.strip())
-    if not match:
-        return math.inf
-    return sum(
-        int(value or 0) * unit for value, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
-    )
-
-
-def seconds_left() -> float:
-    """Until the end of the SLURM job that this process runs in; infinite if there is none."""
-    job_id = os.environ.get("SLURM_JOB_ID")
-    if not job_id:
-        return math.inf
-    if "SLURM_ARRAY_JOB_ID" in os.environ and "SLURM_ARRAY_TASK_ID" in os.environ:
-        # The plain id of an array's last task stands for the whole array.
-        job_id = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format_map(os.environ)
-    if (end := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit() and int(end) > time.time():
-        return int(end) - time.time()  # Since SLURM 23.02.
-    command = ["squeue", "--noheader", f"--jobs={job_id}", "--format=%L"]
-    try:
-        return parse_duration(subprocess.run(command, capture_output=True, text=True, timeout=30).stdout)
-    except (OSError, subprocess.TimeoutExpired):
-        return math.inf
-
-
-def srun_options(ranks: int) -> list[str]:
-    """The process manager that the MPI of this installation needs, unless the user has chosen one."""
-    if ranks == 1:
-        return []
-    if "SLURM_MPI_TYPE" in os.environ:
-        return [f"--mpi={os.environ['SLURM_MPI_TYPE']}"]
-    # In a process of its own, which a library that cannot start on a login node may take down.
-    probe = [sys.executable, "-m", "mpi4py", "--mpi-lib-version"]
-    library = subprocess.run(probe, capture_output=True, text=True, errors="replace")
-    if library.returncode:
-        raise InputError(
-            "--ranks needs MPI, and mpi4py finds no library. Load your site's MPI module, "
-            "install the `mpich` extra, or use --array with one rank in each task."
-        )
-    if "CRAY" in library.stdout.upper():
-        return []
-    return ["--mpi=pmix" if "Open MPI" in library.stdout else "--mpi=pmi2"]
+USERS_OWN = (
+    "SLURM_CONF",
+    "SLURM_CONF_SERVER",
+    "SLURM_CLUSTERS",
+    "SLURM_JWT",
+    "SLURM_HINT",
+    "SLURM_TIME_FORMAT",
+)
+"""Variables that describe no job."""
 
 
 def shares_to_submit(directory: Path, count: int) -> list[int]:
@@ -132,10 +93,25 @@ def stage(job: Job, directory: Path) -> None:
         draft.write_text(job.text, encoding="utf-8")
 
 
+def _environment() -> dict[str, str]:
+    """Without the job that this process runs in, whose CPUs and memory the new job's srun would ask for."""
+    if "SLURM_JOB_ID" not in os.environ:
+        return dict(os.environ)
+    kept = USERS_OWN if in_step() else (*USERS_OWN, "SLURM_MPI_TYPE")
+    return {
+        name: value for name, value in os.environ.items() if name in kept or not name.startswith("SLURM_")
+    }
+
+
 def sbatch(command: Sequence[str]) -> str:
     """Submit, and return the job's id."""
     answer = subprocess.run(
-        command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL
+        command,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        stdin=subprocess.DEVNULL,
+        env=_environment(),
     )
     if answer.returncode:
         raise RunError(f"SLURM did not take the job:\n{answer.stderr.strip()}")

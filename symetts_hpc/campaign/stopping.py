@@ -57,12 +57,18 @@ class Stop:
     """
 
     def __init__(self, seconds_left: float = math.inf, reason: str = "") -> None:
-        """Plan to be out within `seconds_left`."""
-        margin = min(max(seconds_left / 10, SHORTEST_MARGIN), LONGEST_MARGIN, max(seconds_left, 0) / 2)
-        self._end = time.monotonic() + seconds_left
-        self._save_at = self._end - margin
-        self._abort_at = self._save_at + margin / 2
+        self._end = self._save_at = self._abort_at = math.inf
         self.reason = reason
+        self.end_within(seconds_left, reason)
+
+    def end_within(self, seconds: float, reason: str) -> None:
+        """Plan to be out in time, unless an earlier stop is planned."""
+        margin = min(max(seconds / 10, SHORTEST_MARGIN), LONGEST_MARGIN, max(seconds, 0) / 2)
+        end = time.monotonic() + seconds
+        self._end = min(self._end, end)
+        self._abort_at = min(self._abort_at, end - margin / 2)
+        if end - margin < self._save_at:
+            self._save_at, self.reason = end - margin, reason
 
     def request(self, reason: str, grace: float) -> None:
         now = time.monotonic()

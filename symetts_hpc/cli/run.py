@@ -27,7 +27,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a job, alone or under mpiexec or srun. The same command resumes or extends it."""
-    from symetts_hpc.campaign import launch, read_run, slurm, stopping
+    from symetts_hpc.campaign import allocation, launch, read_run, stopping
     from symetts_hpc.campaign.runner import run_job
     from symetts_hpc.campaign.shares import Share
     from symetts_hpc.cli.progress import progress_display, show_messages
@@ -42,9 +42,9 @@ def run(
     show_messages()
     print_warnings(job.warnings)
 
-    allocation = slurm.seconds_left()
     limit = (time_limit or math.inf) - (time.monotonic() - stopping.STARTED)
-    stop = stopping.Stop(*min((limit, "--time-limit"), (allocation, "the SLURM job's end time")))
+    stop = stopping.Stop(limit, "--time-limit")
+    allocation.stop_before_the_end(stop)
     with progress_display() as show:
         reached = run_job(job, out, launch.world(), part, stop, show)
 
@@ -53,6 +53,7 @@ def run(
             f"Stopped by {stopping.received_signal() or stop.reason} with {reached.done} of {reached.total} "
             "samples done. Run the same command to go on."
         )
+        allocation.note_clean_stop()
         raise typer.Exit(stopping.EXIT_STATUS)
     if part.count > 1:
         log.info(f"Share {share} is done. `symetts status` shows the whole run.")

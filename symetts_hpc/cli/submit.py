@@ -34,6 +34,7 @@ def submit(
     """Submit a job to SLURM. It requeues itself until it is done; submit again to replace lost tasks."""
     from symetts_hpc.campaign import slurm
     from symetts_hpc.campaign.shares import Share
+    from symetts_hpc.campaign.srun import srun_options
     from symetts_hpc.cli.progress import show_messages
     from symetts_hpc.cli.tables import print_warnings
     from symetts_hpc.job import load_job
@@ -45,7 +46,7 @@ def submit(
     Share(1, array).check(job)
     show_messages()
     print_warnings(job.warnings)
-    request = slurm.Request(job_file.stem, out, ranks, array, slurm.srun_options(ranks), options)
+    request = slurm.Request(job_file.stem, out, ranks, array, srun_options(ranks), options)
     if dry_run:
         print(shlex.join(request.command(range(1, array + 1))))
         return

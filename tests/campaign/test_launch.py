@@ -1,9 +1,11 @@
 """Under a real launcher: the same bits, one message, and rank 0's exit status."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -89,6 +91,24 @@ def test_one_process_needs_no_mpi_library(job_file, tmp_path, reference):
     environment = {**os.environ, "MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
     assert support.symetts("run", job_file, "--out", tmp_path / "run", env=environment).returncode == 0
     assert support.bits(tmp_path / "run") == reference
+
+
+def test_an_mpi_that_is_only_on_the_path_is_named_with_its_cure(job_file, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import mpi4py._mpiabi\nmpi4py._mpiabi.LIBMPI_PATH = [{str(tmp_path)!r}]"
+    )
+    environment = {
+        **os.environ,
+        "PATH": str(Path(support.mpiexec(2)[0]).parent),
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path]),
+    }
+    submit = ["submit", job_file, "--out", tmp_path / "run", "--ranks", 2, "--dry-run"]
+    submitted = support.symetts(*submit, env=environment)
+    run = support.symetts("run", job_file, "--out", tmp_path / "run", ranks=2, env=environment)
+    cure = re.search(r"`export (MPI4PY_LIBMPI)=(.*)`", run.stderr)
+    assert (run.returncode, submitted.returncode) == (2, 2)
+    assert cure[0] in submitted.stderr
+    assert "--mpi=" in support.symetts(*submit, env={**environment, cure[1]: cure[2]}).stdout
 
 
 @pytest.mark.skipif(not shutil.which("mpiexec.openmpi"), reason="needs Debian's Open MPI beside the wheel")

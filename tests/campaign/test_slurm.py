@@ -1,4 +1,4 @@
-"""What needs no SLURM. benchmarks.cluster.slurm runs the rest on a real one."""
+"""What needs no SLURM. benchmarks.cluster.slurm and .slurm_faults run the rest on a real one."""
 
 import math
 import os
@@ -8,9 +8,12 @@ import time
 
 import pytest
 
-from symetts_hpc.campaign import slurm
+from symetts_hpc.campaign import allocation, slurm
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.srun import srun_options
+from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.errors import InputError
 from tests.campaign import support
 
 
@@ -19,7 +22,7 @@ from tests.campaign import support
     [("0:59\n", 59), ("1:02:03", 3723), ("2-00:00:01", 172801), ("UNLIMITED", math.inf), ("", math.inf)],
 )
 def test_squeue_durations(text, seconds):
-    assert slurm.parse_duration(text) == seconds
+    assert allocation.parse_duration(text) == seconds
 
 
 def test_a_run_stops_before_the_end_that_slurm_announces(tmp_path, finished_run):
@@ -50,3 +53,91 @@ def test_only_unfinished_shares_are_submitted_again(tmp_path):
 
 def test_the_batch_script_is_valid_bash():
     assert subprocess.run(["bash", "-n", slurm.SCRIPT]).returncode == 0
+
+
+@pytest.fixture
+def program(tmp_path, monkeypatch):
+    """Put a shell script in the place of one of SLURM's commands, inside job 7."""
+    (directory := tmp_path / "bin").mkdir()
+    for name in [name for name in os.environ if name.startswith("SLURM_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PATH", f"{directory}:{os.environ['PATH']}")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+
+    def write(name, body):
+        (directory / name).write_text(
+            f'#!/bin/bash\necho "$*" >>"$0.calls"\ncalls=$(wc -l <"$0.calls")\n{body}'
+        )
+        (directory / name).chmod(0o755)
+        return directory / f"{name}.calls"
+
+    write("srun", "exit 1")
+    return write
+
+
+@pytest.mark.parametrize("failure", ["echo Socket timed out >&2; exit 1", "exit 0", "exec sleep 60"])
+def test_the_end_time_is_asked_for_until_squeue_answers(program, monkeypatch, caplog, failure):
+    monkeypatch.setattr(allocation, "FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(allocation, "SQUEUE_SECONDS", 0.3)
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    program("squeue", f"if ((calls < 3)); then {failure}; fi; [[ $SQUEUE_PARTITION ]] || echo 10:00")
+    allocation.stop_before_the_end(stop := Stop(1000, "--time-limit"))
+    assert "Cannot learn when this SLURM job ends" in caplog.text
+    support.wait_for(lambda: stop.reason == allocation.REASON, patience=30)
+    assert stop.seconds_left <= 600
+
+
+def run_script(out):
+    return support.finish(["bash", str(slurm.SCRIPT), "symetts", "run", "job.toml", "--out", str(out)])
+
+
+@pytest.mark.parametrize(
+    ("step", "status", "requeues"),
+    [('touch "$SYMETTS_STOP_NOTE"; exit 143', 75, 3), ("exit 75", 75, 3), ("exit 143", 143, 0), ("", 0, 0)],
+)
+def test_only_a_clean_stop_requeues_even_if_scontrol_fails_twice(program, tmp_path, step, status, requeues):
+    program("srun", step)
+    program("sleep", "")
+    (calls := program("scontrol", "((calls > 2))")).touch()
+    assert run_script(tmp_path).returncode == status
+    assert calls.read_text() == "requeue Incomplete 7\n" * requeues
+    assert not list(tmp_path.glob(".stopped*"))
+
+
+def test_a_requeue_that_never_succeeds_is_told(program, tmp_path):
+    for name, body in ("srun", "exit 75"), ("sleep", ""), ("scontrol", "echo Socket timed out; exit 1"):
+        program(name, body)
+    log = run_script(tmp_path).stderr
+    assert "Socket timed out" in log
+    assert "could not be requeued" in log
+
+
+def test_a_job_inherits_nothing_from_the_step_that_submits_it(program, tmp_path, monkeypatch):
+    step = {"SLURM_STEP_ID": "0", "SLURM_MPI_TYPE": "pmix", "PMI_SIZE": "4", "PMIX_RANK": "0"}
+    for name, value in {**step, "SLURM_CONF": "mine"}.items():
+        monkeypatch.setenv(name, value)
+    assert srun_options(2) == ["--mpi=pmi2"]
+    program("sbatch", "echo ${!SLURM_@}")
+    assert slurm.sbatch(["sbatch"]) == "SLURM_CONF"
+    program("srun", "echo ${!PMI@} ${!SLURM_MPI@}")
+    assert run_script(tmp_path).stdout == "\n"
+
+
+@pytest.mark.parametrize("plugin", ["pmix", "pmix_v4", "none"])
+def test_a_process_manager_that_the_mpich_wheel_cannot_use_is_refused(program, monkeypatch, plugin):
+    monkeypatch.setenv("SLURM_MPI_TYPE", plugin)
+    with pytest.raises(InputError, match=f"SLURM_MPI_TYPE is {plugin}, but the MPI .* MPICH"):
+        srun_options(2)
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        r"printf 'MPI plugin types are...\n\tnone\n\tpmix\nplugin versions available: pmix_v4\n'",
+        "printf 'srun: %s\\n' 'MPI types are...' none pmix pmix_v4 >&2",
+    ],
+)
+def test_a_process_manager_that_srun_lacks_is_refused(program, listing):
+    program("srun", listing)
+    with pytest.raises(InputError, match=r"needs `srun --mpi=pmi2`, but .* only none, pmix, pmix_v4\. "):
+        srun_options(2)

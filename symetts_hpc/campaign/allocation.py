@@ -1,0 +1,94 @@
+"""The SLURM job that this process runs in: when it ends, and telling its batch script to requeue it."""
+
+import logging
+import math
+import os
+import re
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from symetts_hpc.campaign.stopping import Stop
+
+log = logging.getLogger(__name__)
+
+REASON = "the SLURM job's end time"
+SQUEUE_SECONDS = 30.0
+FIRST_PAUSE = 1.0
+LONGEST_PAUSE = 120.0
+
+
+class NoAnswer(Exception):
+    """squeue did not say how long the job has left."""
+
+
+def parse_duration(text: str) -> float:
+    """The seconds in squeue's [[days-]hours:]minutes:seconds. Anything else, UNLIMITED say, is infinite."""
+    match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text.strip())
+    if not match:
+        return math.inf
+    return sum(
+        int(value or 0) * unit for value, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
+    )
+
+
+def _seconds_left() -> float:
+    if (end := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit() and int(end) > time.time():
+        return int(end) - time.time()  # Since SLURM 23.02.
+    job_id = os.environ["SLURM_JOB_ID"]
+    if "SLURM_ARRAY_JOB_ID" in os.environ and "SLURM_ARRAY_TASK_ID" in os.environ:
+        # The plain id of an array's last task stands for the whole array.
+        job_id = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format_map(os.environ)
+    unfiltered = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("SQUEUE_") and name != "SLURM_CLUSTERS"
+    }
+    command = ["squeue", "--noheader", "--all", f"--jobs={job_id}", "--format=%L"]
+    try:
+        answer = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=SQUEUE_SECONDS, env=unfiltered
+        )
+    except subprocess.TimeoutExpired:
+        raise NoAnswer(f"squeue gave no answer in {SQUEUE_SECONDS:g} s") from None
+    except OSError as error:
+        raise NoAnswer(f"squeue: {error.strerror}") from None
+    if answer.returncode or not answer.stdout.split():
+        raise NoAnswer(answer.stderr.strip().rpartition("\n")[2] or f"squeue does not list job {job_id}")
+    return parse_duration(answer.stdout.split()[0])
+
+
+def stop_before_the_end(stop: Stop) -> None:
+    """Give `stop` the end of the job, if there is one. While SLURM does not answer, the run goes on."""
+    if not os.environ.get("SLURM_JOB_ID"):
+        return
+    try:
+        stop.end_within(_seconds_left(), REASON)
+    except NoAnswer as error:
+        log.warning(
+            f"Cannot learn when this SLURM job ends ({error}). The run goes on and keeps asking. With no "
+            "answer and no --time-limit, SLURM will end the job, and it must be submitted again."
+        )
+        threading.Thread(target=_keep_asking, args=(stop,), daemon=True).start()
+
+
+def _keep_asking(stop: Stop) -> None:
+    pause = FIRST_PAUSE
+    while True:
+        time.sleep(pause)
+        with suppress(NoAnswer):
+            stop.end_within(_seconds_left(), REASON)
+            log.info("SLURM has now said when the job ends.")
+            return
+        pause = min(2 * pause, LONGEST_PAUSE)
+
+
+def note_clean_stop() -> None:
+    """Leave the file that requeue.sbatch looks for, because srun may report a signal in place of 75."""
+    if note := os.environ.get("SYMETTS_STOP_NOTE"):
+        try:
+            Path(note).touch()
+        except OSError as error:
+            log.warning(f"cannot create {note}: {error.strerror}. The job may not requeue itself.")
