@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from symetts_hpc.campaign.shares import Share
 from symetts_hpc.errors import InputError, RunError
+from symetts_hpc.held_signals import deliver_signals
 from symetts_hpc.job import Job
 
 log = logging.getLogger(__name__)
@@ -113,6 +114,7 @@ def _outwait(rivals: list[Writer]) -> None:
                 log.info(f"Waiting up to {SILENCE:g} s for a sign of the last writer, on {rivals[0].host}.")
                 told = True
         time.sleep(0.1)
+        deliver_signals()
 
 
 class Presence:
