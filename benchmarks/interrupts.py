@@ -43,8 +43,13 @@ def main() -> None:
         environment = os.environ | {"NUMBA_CACHE_DIR": str(directory / "cache")}
         with closing(Notebook(job, out, environment)) as notebook:
             judge("compiling", [press(notebook, 1.5) for _ in rounds])
+            later: list[tuple[str, float]] = []
             while not any((directory / "cache").glob("*/warm-*")):
-                require(notebook.interrupt(10) == "interrupted", "KeyboardInterrupt later in the compilation")
+                later.append(press(notebook, 10 + 2 * len(later)))
+                if later[-1][0] != "interrupted":
+                    break
+            if later:
+                judge("compiling the rest", later)
             judge("computing", [press(notebook, 0.5) for _ in rounds])
             starts = []
             for _ in rounds:
