@@ -4,8 +4,10 @@ import numpy as np
 
 from symetts_hpc.methods.settings import Point
 
-STEP_NUMBERS = np.dtype([("energy", "f8"), ("seconds", "f8")])
-"""The fields of a step that the analysis reads."""
+MOMENTS = "energy", "magnetization", "energy_variance", "magnetization_variance"
+"""Of a step's METTS. A sample has fields of the same names and meanings."""
+STEP_NUMBERS = np.dtype([(name, "f8") for name in (*MOMENTS, "has_moments", "seconds")])
+"""The fields of a step that the analysis reads. Where `has_moments` is 0, only the energy was measured."""
 
 
 def product_state_shape(point: Point) -> tuple[int, int]:

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from symetts_hpc.mps.lattice import Term, Window, total_sz
+from symetts_hpc.mps.lattice import Lattice, Term, Window, total_sz
 from symetts_hpc.mps.mpo import hamiltonian
 from symetts_hpc.mps.operators import VECTOR, kick, zip_up
 from symetts_hpc.mps.state import State
@@ -54,19 +54,53 @@ def energy(state: State, field: float) -> float:
     return expectation(state, state.lattice.windows) - (field * magnetization(state) if field else 0.0)
 
 
-def variances(state: State, field: float, mean_energy: float, cutoff: float) -> tuple[float, float]:
-    """Of H and of Sz, each as the squared norm of (O − <O>)|state>, in which nothing cancels."""
+def _squared_norm(result: State | None, state: State) -> float:
+    """Of an operator's result, had the state been normalized."""
+    return math.exp(2 * (result.log_norm - state.log_norm)) if result else 0.0
 
-    def squared_norm(result: State | None) -> float:
-        return math.exp(2 * (result.log_norm - state.log_norm)) if result else 0.0
 
-    lattice, rule = state.lattice, state.rule(max(cutoff, 1e-7))
+def energy_variance(
+    state: State, field: float, mean_energy: float, cutoff: float, grid: float = 0.0
+) -> float:
+    """|(H − c) state|² − (<H> − c)². With c = <H>, nothing cancels.
+
+    A `grid` rounds c to its multiples. States then share a few operators, which take longer to build than
+    to apply.
+    """
     if _has_definite_sz(state):
         mean_energy, field = mean_energy + field * magnetization(state), 0.0
+    centre = grid * round(mean_energy / grid) if grid else mean_energy
+    result = zip_up(state, hamiltonian(state.lattice, 1.0, field, -centre), state.rule(max(cutoff, 1e-7)))
+    return max(0.0, _squared_norm(result, state) - (mean_energy - centre) ** 2)
+
+
+def variances(state: State, field: float, mean_energy: float, cutoff: float) -> tuple[float, float]:
+    """Of H and of Sz, each as the squared norm of (O − <O>)|state>."""
+    lattice, rule = state.lattice, state.rule(max(cutoff, 1e-7))
+    if _has_definite_sz(state):
         of_sz = state.sector * (state.sector + 2) / 12 if state.symmetry is SU2 else 0.0
     elif state.symmetry is SU2:
         everywhere = np.ones(len(lattice.chain))
-        of_sz = squared_norm(kick(state.astype(np.complex128), VECTOR, everywhere, cutoff, rule.max_bond))
+        kicked = kick(state.astype(np.complex128), VECTOR, everywhere, cutoff, rule.max_bond)
+        of_sz = _squared_norm(kicked, state)
     else:
-        of_sz = squared_norm(zip_up(state, hamiltonian(lattice, 0.0, 1.0, magnetization(state)), rule))
-    return squared_norm(zip_up(state, hamiltonian(lattice, 1.0, field, -mean_energy), rule)), of_sz
+        deviation = hamiltonian(lattice, 0.0, 1.0, magnetization(state))
+        of_sz = _squared_norm(zip_up(state, deviation, rule), state)
+    return energy_variance(state, field, mean_energy, cutoff), of_sz
+
+
+def sz_moments(lattice: Lattice, tensors: Sequence[np.ndarray]) -> tuple[float, float]:
+    """The mean and the variance of Sz, from dense tensors [left state, s, right state].
+
+    With Z the Sz of all sites to the left of a bond, `powers` holds <1>, <Z> and <Z²> as [power, bra, ket].
+    """
+    powers = np.array([1.0, 0.0, 0.0]).reshape(3, 1, 1)
+    for site, tensor in zip(lattice.sites, tensors, strict=True):
+        m = total_sz(site).matrix.diagonal()[:, None]
+        left, _, right = tensor.shape
+        ket = (powers @ tensor.reshape(left, -1)).reshape(3, *tensor.shape)
+        ket[2] += m * (2 * ket[1] + m * ket[0])
+        ket[1] += m * ket[0]
+        powers = tensor.reshape(-1, right).conj().T @ ket.reshape(3, -1, right)
+    norm, first, second = powers.real.ravel().tolist()
+    return first / norm, max(0.0, second / norm - (first / norm) ** 2)
