@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symetts_hpc.analysis.finding import Finding, judged
+from symetts_hpc.analysis.rare_states import rare_state_findings
 from symetts_hpc.analysis.results import Statics
 from symetts_hpc.methods.settings import Point
 
@@ -22,16 +23,10 @@ def sampling_findings(
     if count == 1:
         yield Finding("Sampling", math.inf, "one sample gives no error bar.")
         return
+    yield from rare_state_findings(point, records, chain, steps, averages, warmup)
     sampled = {"energy": averages.energy, "magnetization": averages.magnetization}
     if point.symmetry == "su2":
         del sampled["magnetization"]  # zero by symmetry
-    if equal := [name for name, average in sampled.items() if average.error == 0]:
-        yield Finding(
-            "Sampling",
-            math.inf,
-            f"all {count} samples have the same {' and '.join(equal)}, so that error bar is zero. "
-            f"It leaves out states that are rarer than about 1 in {count}.",
-        )
     inefficiency = max([1.0, *(float(each.inefficiency) for each in sampled.values() if each.error > 0)])
     yield judged(
         "Sampling",

@@ -46,6 +46,12 @@ def estimate(values: np.ndarray, chain: np.ndarray, size: float = 0.0) -> Estima
     return Estimate(mean.reshape(shape), error.reshape(shape), inefficiency.reshape(shape))
 
 
+def scatter_without_outliers(values: np.ndarray, outliers: int) -> float:
+    """The share of the standard deviation that is left without the values furthest from the median."""
+    nearest = np.argsort(np.abs(values - np.median(values)))[: len(values) - outliers]
+    return float(values[nearest].std() / values.std()) if values.std() > 0 else 1.0
+
+
 def _lagged_sums(deviations: np.ndarray, chain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Σ d_i d_(i+lag) over all chains, indexed [lag, column], and the number of terms at each lag."""
     lengths = np.bincount(chain)

@@ -39,7 +39,10 @@ def test_healthy_samples_get_no_warning(records):
 def test_a_zero_error_bar_warns_unless_symmetry_makes_it(records):
     records["magnetization"] *= 1e-16
     assert "same magnetization" in warnings(records)
-    assert warnings(records, parse_job(JOB.replace("beta", 'symmetry = "su2", beta')).points[0]) == ""
+    su2 = parse_job(JOB.replace("beta", 'symmetry = "su2", beta')).points[0]
+    assert "same susceptibility, so" in warnings(records, su2)  # nothing but singlets
+    records["magnetization_variance"] = np.random.default_rng(1).choice([0, 2 / 3, 2], 200)
+    assert warnings(records, su2) == ""
 
 
 def test_few_or_slow_samples_warn(records):
