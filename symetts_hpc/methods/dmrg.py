@@ -1,142 +1,177 @@
-"""The lowest states of one symmetry sector at zero field, by two-site DMRG."""
+"""The lowest states of one symmetry sector at zero field, by DMRG from several starting states."""
 
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
+from symetts_hpc.methods.classical import best_product_state, canted_state, product_energies
 from symetts_hpc.methods.defaults import energy_scale
+from symetts_hpc.methods.descent import Descent, Found, final_cutoff, rough_cutoff
+from symetts_hpc.methods.scales import fineness
 from symetts_hpc.methods.sector_search import Energy, tolerance
 from symetts_hpc.methods.settings import Evolution
+from symetts_hpc.methods.small_sectors import SmallSector, is_small
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.mps.algebra import overlap, random_state, superposition
 from symetts_hpc.mps.lattice import lattice_of
-from symetts_hpc.mps.mpo import hamiltonian, unit_operator
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.statics import energy
 from symetts_hpc.mps.trotter import Pulse, cool
-from symetts_hpc.mps.variational import Sandwich, sweep
-from symetts_hpc.tensors.blocks import Tensor
-from symetts_hpc.tensors.symmetry import Symmetry
+from symetts_hpc.tensors.symmetry import U1, Symmetry
 
-ROUGH_CUTOFF = 1e-3
-NOISE = 0.01
-"""Added in the first sweep, so that a local conservation law cannot hold the state where it started."""
-MOST_SWEEPS = 200
 MOST_DEGENERATE = 64
+UNCAPPED = 2**30
+DRAWS = 8
+"""Of equally good product states, in search of one that has not been found yet."""
 
 
-class Found(NamedTuple):
-    state: State
+class Level(NamedTuple):
+    states: list[State]
+    """Orthogonal. They span the sector's lowest level."""
     energy: Energy
+    drift: float
+    """The largest `Found.drift` on the way."""
 
 
-def _lanczos(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, residual: float, steps: int
-) -> tuple[float, np.ndarray]:
-    """The lowest eigenpair, to this residual if that many products reach it."""
-    vectors, matrix = np.empty((steps + 1, len(start))), np.zeros((steps, steps))
-    vectors[0] = start / np.linalg.norm(start)
-    for size in range(1, steps + 1):
-        known, image = vectors[:size], apply(vectors[size - 1])
-        matrix[size - 1, :size] = known @ image
-        image -= matrix[size - 1, :size] @ known
-        image -= (known @ image) @ known
-        length = np.linalg.norm(image)
-        values, mixtures = np.linalg.eigh(matrix[:size, :size])
-        if length * abs(mixtures[-1, 0]) <= residual:
-            break
-        vectors[size] = image / length
-    return float(values[0]), mixtures[:, 0] @ known
+def _overlaps(state: State, others: Sequence[State]) -> np.ndarray:
+    return np.array([overlap(other, state).real for other in others])
 
 
-def _first_guess(state: State, avoid: Sequence[State], pulse: Pulse) -> State:
+def _cooled(state: State, avoid: Sequence[State], pulse: Pulse) -> State:
     """The compiled gates find the large Schmidt states in less time than a sweep takes.
 
     Sweeps cannot turn a state within a degenerate level whose spins lie far apart, so the states to avoid
     are taken out here.
     """
-    cool(state, 0.0, 1.5 / energy_scale(state.lattice.chain), 40, 2, ROUGH_CUTOFF, 2**30, pulse)
-    overlaps = np.array([overlap(other, state).real for other in avoid])
+    chain = state.lattice.chain
+    cool(state, 0.0, 1.5 / energy_scale(chain), 40, 2, max(rough_cutoff(chain), 1e-4), UNCAPPED, pulse)
+    overlaps = _overlaps(state, avoid)
     if avoid and overlaps @ overlaps < 1 - 1e-6:
-        return superposition([state, *avoid], [1.0, *-overlaps], ROUGH_CUTOFF)
+        return superposition([state, *avoid], [1.0, *-overlaps], rough_cutoff(chain))
     return state
 
 
-class _Descent:
-    """Lowers <H> plus a penalty on the overlap with the states to avoid."""
+def _has_barriers(chain: Chain) -> bool:
+    """Whether an easy axis or a weak bond may keep sweeps from turning a part of the chain."""
+    cell = chain.cell
+    easy_axis = any(abs(term.delta) > 1 for term in cell.couplings) or min(cell.anisotropy) < 0
+    return easy_axis or fineness(chain) < 1
 
-    def __init__(
-        self, chain: Chain, symmetry: Symmetry, label: int, avoid: Sequence[State], pulse: Pulse
-    ) -> None:
-        self.rng, self.scale = np.random.default_rng([label, len(avoid)]), energy_scale(chain)
-        self.pulse, self.value, self.noise, self.residual = pulse, np.inf, NOISE, 0.0
-        self.state = state = _first_guess(
-            random_state(lattice_of(chain), symmetry, label, self.rng), avoid, pulse
-        )
-        self.tensors, unit = state.tensors, unit_operator(state.lattice)
-        self.sandwiches = [Sandwich(symmetry, self.tensors, hamiltonian(state.lattice), self.tensors)]
-        self.sandwiches += [Sandwich(symmetry, self.tensors, unit, other.tensors) for other in avoid]
 
-    def _update(self, site: int, basis: Tensor, theta: Tensor) -> np.ndarray:
-        own, *others = self.sandwiches
-        left, images = own.through(site, basis, basis), [other.image(site, basis) for other in others]
+def _descents(
+    chain: Chain, symmetry: Symmetry, label: int, avoid: Sequence[State], pulse: Pulse
+) -> Iterator[Descent]:
+    """One for each starting state."""
+    lattice, rng = lattice_of(chain), np.random.default_rng([label, len(avoid)])
 
-        def apply(vector: np.ndarray) -> np.ndarray:
-            result = own.applied(site + 1, left, theta._replace(data=vector)).data
-            for image in images:
-                result += self.scale * (image @ vector) * image
-            return result
+    def starting_at(state: State) -> Descent:
+        return Descent(_cooled(state, avoid, pulse), avoid, rng, pulse)
 
-        start = theta.data
-        if self.noise:
-            start = start + self.rng.normal(0, self.noise / np.sqrt(len(start)), len(start))
-        # A small problem costs next to nothing to solve in full.
-        self.value, vector = _lanczos(apply, start, self.residual, 24 if len(start) < 200 else 8)
-        return vector
+    if not _has_barriers(chain):
+        yield starting_at(random_state(lattice, symmetry, label, rng))
+        return
+    if symmetry is U1:
+        products = [best_product_state(chain, label, rng) for _ in range(DRAWS if avoid else 1)]
+        yield starting_at(min(products, key=lambda state: float(np.sum(_overlaps(state, avoid) ** 2))))
+        yield starting_at(canted_state(chain, label, rough_cutoff(chain)))
+    else:
+        yield starting_at(random_state(lattice, symmetry, label, rng, spread=3))
+    yield starting_at(random_state(lattice, symmetry, label, rng))
 
-    def descend(self, cutoff: float, max_bond: int, give_up: float = np.inf) -> Found:
-        """Sweep while the cutoff falls to this one, until the energy settles or must stay above `give_up`."""
-        lattice, symmetry, current = self.state.lattice, self.state.symmetry, max(cutoff, ROUGH_CUTOFF)
-        for done in count(1):
-            before, self.residual = self.value, self.scale * max(current, 1e-10) / 2
-            rule = self.state.rule(current, max_bond)
-            weights, _, discarded, capped = sweep(
-                self.tensors, self.sandwiches, self._update, rule, self.pulse
-            )
-            gain, self.noise = before - self.value, 0.0
-            floor = self.scale * (discarded + len(weights) * current**2 / 10) + 1e-14 * abs(self.value)
-            doubt = 10 * abs(gain) + 30 * floor
-            if (current == cutoff and gain <= floor) or self.value - doubt > give_up or done == MOST_SWEEPS:
-                break
-            if gain <= 30 * floor:
-                current = cutoff if current < 15 * cutoff or current < 1e-9 else current / 10
-        state = State(lattice, symmetry, self.tensors, weights)
-        state.discarded, state.capped = discarded, capped
-        return Found(state, Energy(self.value, doubt))
+
+def _classical_states_below(chain: Chain, label: int, ceiling: float) -> Iterator[State]:
+    if product_energies(chain)[abs(label)] < ceiling:
+        yield best_product_state(chain, label, np.random.default_rng(0))
+    # Quantum fluctuations put an antiferromagnet far below its canted state, which takes time to build.
+    if any(term.J < 0 or term.delta < 0 for term in chain.cell.couplings):
+        canted = canted_state(chain, label, rough_cutoff(chain) / 10)
+        if energy(canted, 0.0) < ceiling:
+            yield canted
+
+
+def _best_start(
+    chain: Chain,
+    symmetry: Symmetry,
+    label: int,
+    avoid: Sequence[State],
+    max_bond: int,
+    give_up: float,
+    pulse: Pulse,
+) -> tuple[Descent, Found]:
+    """The descent that gets lowest at the rough cutoff. With U(1), no classical state is lower."""
+    results = []
+    for descent in _descents(chain, symmetry, label, avoid, pulse):
+        results.append((descent, descent.rough_result(max_bond, give_up)))
+        give_up = min(give_up, descent.value)
+    if symmetry is U1 and not avoid:
+        for state in _classical_states_below(chain, label, give_up):
+            descent = Descent(state, (), None, pulse)
+            results.append((descent, descent.rough_result(max_bond, np.inf)))
+    return min(results, key=lambda result: result[1].energy.value)
+
+
+def _rounding(chain: Chain) -> float:
+    return 1e-13 * len(chain) * energy_scale(chain)
 
 
 def rough_energy(chain: Chain, symmetry: Symmetry, label: int, pulse: Pulse = None) -> Energy:
-    return _Descent(chain, symmetry, label, (), pulse).descend(ROUGH_CUTOFF, 2**30).energy
+    if is_small(chain, symmetry, label):
+        lowest = np.linalg.eigvalsh(SmallSector(chain, symmetry, label, pulse).matrix)[0]
+        return Energy(float(lowest), _rounding(chain))
+    return _best_start(chain, symmetry, label, (), UNCAPPED, np.inf, pulse)[1].energy
+
+
+def _converged(descent: Descent, rules: Evolution, give_up: float = np.inf) -> Found:
+    return descent.descend(final_cutoff(descent.start.lattice.chain, rules.cutoff), rules.max_bond, give_up)
+
+
+def _measured(found: Found) -> Found:
+    """With the energy of the state as it is after the last truncation."""
+    return found._replace(energy=found.energy._replace(value=energy(found.state, 0.0)))
 
 
 def lowest_state(
     chain: Chain, symmetry: Symmetry, label: int, rules: Evolution, pulse: Pulse = None
 ) -> Found:
-    state, rough = _Descent(chain, symmetry, label, (), pulse).descend(rules.cutoff, rules.max_bond)
-    return Found(state, rough._replace(value=energy(state, 0.0)))
+    descent, _ = _best_start(chain, symmetry, label, (), rules.max_bond, np.inf, pulse)
+    return _measured(_converged(descent, rules))
+
+
+def _exact_level(chain: Chain, symmetry: Symmetry, label: int, rules: Evolution, pulse: Pulse) -> Level:
+    sector = SmallSector(chain, symmetry, label, pulse)
+    values, vectors = eigh(sector.matrix, subset_by_index=(0, min(MOST_DEGENERATE, len(sector.matrix) - 1)))
+    lowest = Energy(float(values[0]), _rounding(chain))
+    rules = replace(rules, cutoff=final_cutoff(chain, rules.cutoff))
+    level = vectors.T[values <= lowest.value + tolerance(chain, lowest)]
+    return Level([sector.state(vector, rules) for vector in level], lowest, 0.0)
 
 
 def lowest_level(
     chain: Chain, symmetry: Symmetry, label: int, rules: Evolution, pulse: Pulse = None
-) -> tuple[list[State], Energy]:
-    """Orthogonal states that span the sector's lowest level."""
-    first, lowest = lowest_state(chain, symmetry, label, rules, pulse)
-    states, ceiling = [first], lowest.value + tolerance(chain, lowest)
-    while len(states) <= MOST_DEGENERATE:
-        found = _Descent(chain, symmetry, label, states, pulse).descend(rules.cutoff, rules.max_bond, ceiling)
+) -> Level:
+    if is_small(chain, symmetry, label):
+        return _exact_level(chain, symmetry, label, rules, pulse)
+    level, undecided = [lowest_state(chain, symmetry, label, rules, pulse)], 0.0
+    while len(level) <= MOST_DEGENERATE:
+        lowest, states = level[0].energy, [found.state for found in level]
+        margin = tolerance(chain, lowest)
+        ceiling = lowest.value + margin
+        descent, found = _best_start(chain, symmetry, label, states, rules.max_bond, ceiling, pulse)
+        if found.energy.value - found.energy.doubt <= ceiling:
+            found = _converged(descent, rules, ceiling)
         if found.energy.value > ceiling:
+            if found.energy.value - found.drift <= ceiling:
+                undecided = found.drift
             break
-        states.append(found.state)
-    return states, lowest
+        if found.energy.value < lowest.value - margin:
+            # What seemed the lowest level was a local minimum.
+            lower = _measured(_converged(Descent(found.state, (), None, pulse), rules))
+            if lower.energy.value < lowest.value - margin / 2:
+                level = [lower]
+                continue
+        level.append(found)
+    drift = max(undecided, *(found.drift for found in level))
+    return Level([found.state for found in level], level[0].energy, drift)

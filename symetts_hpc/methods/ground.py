@@ -6,7 +6,8 @@ import numpy as np
 
 from symetts_hpc.errors import RunError
 from symetts_hpc.methods import dmrg
-from symetts_hpc.methods.sector_search import Energy, Sector, search
+from symetts_hpc.methods.scales import fine_scale
+from symetts_hpc.methods.sector_search import DEGENERATE, Energy, Sector, search
 from symetts_hpc.methods.settings import Point
 from symetts_hpc.methods.symetts import symmetry_of
 from symetts_hpc.mps.lattice import lattice_of
@@ -29,13 +30,15 @@ class Member(NamedTuple):
 
 
 def _solved(point: Point, sector: Sector, shelf: Shelf, pulse: Pulse) -> dict[str, np.ndarray]:
-    if (arrays := shelf.get(sector)) is None:
+    # An entry without a drift is from a release that could end in a local minimum.
+    if (arrays := shelf.get(sector)) is None or "drift" not in arrays:
         problem, states = (point.chain, symmetry_of(point), sector.label), list[State]()
         if sector.precise:
-            states, energy = dmrg.lowest_level(*problem, point.cooling, pulse)
+            states, energy, drift = dmrg.lowest_level(*problem, point.cooling, pulse)
         else:
-            energy = dmrg.rough_energy(*problem, pulse)
-        shelf[sector] = arrays = {"energy": np.array(energy), **save_states(dict(enumerate(states)))}
+            energy, drift = dmrg.rough_energy(*problem, pulse), 0.0
+        arrays = {"energy": np.array(energy), "drift": np.array([drift])}
+        shelf[sector] = arrays = arrays | save_states(dict(enumerate(states)))
     return arrays
 
 
@@ -43,10 +46,27 @@ def sector_energy(point: Point, sector: Sector, shelf: Shelf, pulse: Pulse = Non
     return Energy(*_solved(point, sector, shelf, pulse)["energy"].tolist())
 
 
+def _require_settled(point: Point, known: dict[Sector, Energy], shelf: Shelf, pulse: Pulse) -> None:
+    """Sweeps that ran out leave a mixture of levels. That will do if the cutoff hardly tells them apart."""
+    cutoff, scale = point.cooling.cutoff, fine_scale(point.chain)
+    energies = {sector: each.value - abs(point.field) * sector.label / 2 for sector, each in known.items()}
+    for sector, energy in energies.items():
+        if sector.precise and energy - known[sector].doubt <= min(energies.values()):
+            (drift,) = _solved(point, sector, shelf, pulse)["drift"]
+            if drift > max(cutoff, DEGENERATE) * scale:
+                raise RunError(
+                    f"DMRG did not converge in the sector {sector.label / 2:g}: the energy still fell by "
+                    f"{drift:.1e} in the last half of its sweeps. Raise imaginary_time.cutoff from "
+                    f"{cutoff:g} to {2 * drift / scale:.0e} to accept such an error, or use a low "
+                    "temperature in place of 0."
+                )
+
+
 def ground_level(point: Point, shelf: Shelf, pulse: Pulse = None) -> list[Member]:
     symmetry, known = symmetry_of(point), dict[Sector, Energy]()
     while (found := search(point.chain, symmetry is SU2, point.field, known)).missing:
         known |= {sector: sector_energy(point, sector, shelf, pulse) for sector in found.missing}
+    _require_settled(point, known, shelf, pulse)
     members = []
     for label in found.labels:
         states = load_states(

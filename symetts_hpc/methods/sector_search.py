@@ -1,17 +1,18 @@
 """Which symmetry sectors hold the ground level in a field, from as few DMRG runs as will tell.
 
-E(Sz) of a chain is convex but for the cost of a domain wall, which the bandwidth bounds. So it is enough to
-know rough energies on a coarse grid, and next to every sector that is within a bandwidth of the lowest.
+E(Sz) of a chain is convex but for the cost of a domain wall. So it is enough to know rough energies on a
+coarse grid, in the sector of the best product state, and next to every one within that cost of the lowest.
 """
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from symetts_hpc.methods.defaults import energy_scale
+from symetts_hpc.methods.classical import product_energies
+from symetts_hpc.methods.scales import fine_scale, wall_cost
 from symetts_hpc.models.chain import Chain
 
 DEGENERATE = 2e-7
-"""Of the bandwidth. Levels that are closer count as one."""
+"""Of the fine scale. Levels that are closer count as one."""
 GRID = 8
 
 
@@ -37,7 +38,7 @@ class Search(NamedTuple):
 
 def tolerance(chain: Chain, energy: Energy) -> float:
     """How far above this energy another one is still degenerate with it."""
-    scale = energy_scale(chain)
+    scale = fine_scale(chain)
     return DEGENERATE * scale + min(energy.doubt / 10, 1e-4 * scale)
 
 
@@ -46,12 +47,15 @@ def candidates(chain: Chain, su2: bool, field: float, known: Mapping[Sector, Ene
     total = sum(chain.two_spins)
     labels = range(max(total % 2, su2 * (2 * max(chain.two_spins) - total)), total + 1, 2)
     asked = {*labels[:: max(1, len(labels) // GRID)], total}
+    if not chain.isotropic:
+        classical = product_energies(chain)
+        asked.add(min(labels, key=lambda q: classical[q] - abs(field) * q / 2))
     while not (missing := [Sector(q, False) for q in sorted(asked) if Sector(q, False) not in known]):
         upper = {q: known[Sector(q, False)].value - abs(field) * q / 2 for q in asked}
         above = {q: upper[q] - known[Sector(q, False)].doubt - min(upper.values()) for q in asked}
-        near = {q + step for q in asked if above[q] <= energy_scale(chain) for step in (-2, 2)}
+        near = {q + step for q in asked if above[q] <= wall_cost(chain) for step in (-2, 2)}
         if not (new := {q for q in near - asked if q in labels}):
-            return Search([], [q for q in sorted(asked) if above[q] <= 1e-4 * energy_scale(chain)])
+            return Search([], [q for q in sorted(asked) if above[q] <= 1e-4 * fine_scale(chain)])
         asked |= new
     return Search(missing, [])
 
@@ -63,6 +67,11 @@ def search(chain: Chain, su2: bool, field: float, known: Mapping[Sector, Energy]
     energies = {q: known[Sector(q, True)].value - abs(field) * q / 2 for q in labels}
     lowest = min(energies.values())
     labels = [q for q in labels if energies[q] <= lowest + tolerance(chain, known[Sector(q, True)])]
+    if field:
+        # However weak it is, a field prefers the highest of the sectors that are degenerate without it.
+        top = known[Sector(labels[-1], True)]
+        lower = [q for q in labels if known[Sector(q, True)].value < top.value - tolerance(chain, top)]
+        labels = [*lower, labels[-1]]
     if chain.isotropic and not su2 and not field:
         labels = list(range(labels[-1] % 2, labels[-1] + 1, 2))  # the members of a multiplet
     return Search([Sector(q, True) for q in labels if Sector(q, True) not in known], labels)

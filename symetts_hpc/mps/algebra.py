@@ -1,23 +1,24 @@
-"""States as vectors of one sector: random ones, sums and overlaps."""
+"""States as vectors of one sector: random ones, projected ones, sums and overlaps."""
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import product
 
 import numpy as np
 
 from symetts_hpc.mps.lattice import Lattice
 from symetts_hpc.mps.state import State
-from symetts_hpc.tensors.blocks import Bond, Tensor, lookup, no_leg
+from symetts_hpc.tensors.blocks import Bond, Tensor, layout, lookup, no_leg
 from symetts_hpc.tensors.dense_blocks import direct_sum, link, random_tensor
 from symetts_hpc.tensors.paths import space_of
 from symetts_hpc.tensors.products import contract, project_left
-from symetts_hpc.tensors.symmetry import Leg, Symmetry
+from symetts_hpc.tensors.symmetry import U1, Leg, Symmetry
 
 
-def random_state(lattice: Lattice, symmetry: Symmetry, label: int, rng: np.random.Generator) -> State:
-    """A real, normalized state of the sector, whose labels stay near an even spread of it along the chain."""
+def sector_labels(lattice: Lattice, symmetry: Symmetry, label: int, width: float = np.inf) -> list[set[int]]:
+    """The labels that each bond can have in this sector, within `width` of an even spread along the chain."""
     legs = [site.leg for site in lattice.sites]
     spans = np.cumsum([0] + [symmetry.span(leg) for leg in legs])
-    width = 2 * np.diff(spans).max() + 2
     reached = [{0}]
     for leg, even in zip(legs, label * spans[1:] / spans[-1], strict=True):
         following = {right for q in reached[-1] for right in _onward(symmetry, q, leg)}
@@ -25,17 +26,49 @@ def random_state(lattice: Lattice, symmetry: Symmetry, label: int, rng: np.rando
     reached[-1] = {label}
     for site in reversed(range(len(legs))):
         reached[site] = {q for q in reached[site] if _onward(symmetry, q, legs[site]) & reached[site + 1]}
-    bonds = [
-        Bond(
-            min(labels),
-            np.array([size * (q in labels) for q in range(min(labels), max(labels) + 1)], np.int64),
-        )
-        for labels, size in zip(reached, [1, *[2] * (len(legs) - 1), 1], strict=True)
-    ]
+    return reached
+
+
+def bond_of(labels: set[int], size: int = 1) -> Bond:
+    """With that many multiplets for each label."""
+    sizes = [size if q in labels else 0 for q in range(min(labels), max(labels) + 1)]
+    return Bond(min(labels), np.array(sizes, np.int64))
+
+
+def random_state(
+    lattice: Lattice, symmetry: Symmetry, label: int, rng: np.random.Generator, spread: int = 1
+) -> State:
+    """A real, normalized state of the sector, whose labels stay near an even spread of it along the chain.
+
+    They stray by about `spread` times what one site can flip.
+    """
+    legs = [site.leg for site in lattice.sites]
+    width = spread * (2 * max(symmetry.span(leg) for leg in legs) + 2)
+    sizes = [1, *[2] * (len(legs) - 1), 1]
+    bonds = list(map(bond_of, sector_labels(lattice, symmetry, label, width), sizes))
     tensors = [
         random_tensor(bonds[i], bonds[i + 1], space_of(symmetry, leg), rng) for i, leg in enumerate(legs)
     ]
-    return _conditioned(lattice, symmetry, tensors, 1e-8)
+    return conditioned(lattice, symmetry, tensors, 1e-8)
+
+
+def projected_product(lattice: Lattice, spins: Sequence[np.ndarray], label: int, cutoff: float) -> State:
+    """The part with 2 Sz = label of a product state, whose spins have these real amplitudes from m = s down.
+
+    Its mean must be near that label: bonds keep the labels within five standard deviations of an even
+    spread, as they are for spins in the plane.
+    """
+    width = 5 * np.sqrt(sum(lattice.chain.two_spins)) / 2 + max(U1.span(site.leg) for site in lattice.sites)
+    labels, tensors, first = sector_labels(lattice, U1, label, width), [], 0
+    for index, site in enumerate(lattice.sites):
+        vector = reduce(np.kron, spins[first : first + len(site.two_spins)]) @ site.basis
+        first += len(site.two_spins)
+        two_m = np.array([m for _, m in site.leg])
+        paths = {m: vector[two_m == m] for m in sorted(set(two_m.tolist()))}
+        blocks = [paths[m] for q, m in product(sorted(labels[index]), paths) if q + m in labels[index + 1]]
+        frame = bond_of(labels[index]), bond_of(labels[index + 1]), space_of(U1, site.leg)
+        tensors.append(Tensor(*frame, layout(*frame)[0], np.concatenate(blocks)))
+    return conditioned(lattice, U1, tensors, cutoff)
 
 
 def _onward(symmetry: Symmetry, q: int, leg: Leg) -> set[int]:
@@ -60,10 +93,10 @@ def superposition(states: Sequence[State], factors: Sequence[float], cutoff: flo
         tensor._replace(data=f * tensor.data) for f, tensor in zip(factors, columns[0], strict=True)
     )
     tensors = [direct_sum(column, site == 0, site == len(columns) - 1) for site, column in enumerate(columns)]
-    return _conditioned(states[0].lattice, states[0].symmetry, tensors, cutoff)
+    return conditioned(states[0].lattice, states[0].symmetry, tensors, cutoff)
 
 
-def _conditioned(lattice: Lattice, symmetry: Symmetry, tensors: Sequence[Tensor], cutoff: float) -> State:
+def conditioned(lattice: Lattice, symmetry: Symmetry, tensors: Sequence[Tensor], cutoff: float) -> State:
     """The normalized state of any tensors."""
     state = State(lattice, symmetry, tensors, [np.ones(tensor.left.sizes.sum()) for tensor in tensors])
     state.orthogonalize(1e-12)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.mps.mpo import Mpo, boundary, gate_of
+from symetts_hpc.mps.mpo import Factor, Mpo, boundary, gate_of
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse
 from symetts_hpc.tensors.blocks import Tensor, no_leg
@@ -21,6 +21,16 @@ from symetts_hpc.tensors.symmetry import Symmetry
 from symetts_hpc.tensors.truncation import Truncation, split
 
 MOST_FITTING_SWEEPS = 6
+
+
+def _mixed(symmetry: Symmetry, factor: Factor, theta: Tensor, adjoint: bool = False) -> Tensor:
+    rows = symmetry.rows(theta.left.low + len(theta.left.sizes))
+    return mix(gate_of(factor, symmetry, rows, theta.data.dtype, adjoint), theta)
+
+
+def carried(symmetry: Symmetry, left: Tensor, bra: Tensor, factor: Factor, ket: Tensor) -> Tensor:
+    """The part of <bra|O|ket> to the left of a site, with that site added."""
+    return project_left(bra, _mixed(symmetry, factor, contract(left, ket)), space_of(symmetry, factor.after))
 
 
 class Sandwich:
@@ -38,13 +48,11 @@ class Sandwich:
             self.extend_right(site)
 
     def _mix(self, site: int, theta: Tensor, adjoint: bool = False) -> Tensor:
-        rows = self.symmetry.rows(theta.left.low + len(theta.left.sizes))
-        return mix(gate_of(self.operator[site], self.symmetry, rows, theta.data.dtype, adjoint), theta)
+        return _mixed(self.symmetry, self.operator[site], theta, adjoint)
 
     def through(self, site: int, bra: Tensor, ket: Tensor) -> Tensor:
         """The left part, carried across a site that holds these tensors."""
-        after = space_of(self.symmetry, self.operator[site].after)
-        return project_left(bra, self._mix(site, contract(self.left[site], ket)), after)
+        return carried(self.symmetry, self.left[site], bra, self.operator[site], ket)
 
     def extend_left(self, site: int) -> None:
         self.left[site + 1] = self.through(site, self.bra[site], self.ket[site])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.errors import RunError
-from symetts_hpc.methods import dmrg
+from symetts_hpc.methods import dmrg, small_sectors
 from symetts_hpc.methods.sample import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, diamond_chain, xxz
@@ -46,7 +46,11 @@ def check(chain, field, symmetry, **options):
         pytest.param(Chain(cells.FERRIMAGNET, 3), 0, "su2", 1.5, id="ferrimagnet"),
     ],
 )
-def test_the_ground_level_is_the_limit_of_low_temperature(chain, field, symmetry, sector):
+@pytest.mark.parametrize("largest", [small_sectors.LARGEST, 0], ids=["diagonalized", "swept"])
+def test_the_ground_level_is_the_limit_of_low_temperature(
+    monkeypatch, largest, chain, field, symmetry, sector
+):
+    monkeypatch.setattr(small_sectors, "LARGEST", largest)
     found = check(chain, field, symmetry)["sector"]
     assert np.isnan(found) if sector is None else found == sector
 

@@ -22,6 +22,19 @@ SPIN_ONE = cell((2,), [(0, 0, 1, 1.0)])
 FERRIMAGNET = cell((2, 1), [(0, 1, 0, 1.0), (1, 0, 1, 0.6)])
 
 
+def alternating(first, second, delta=1.0):
+    return cell((1, 1), [(0, 1, 0, first, delta), (1, 0, 1, second, delta)])
+
+
+WEAK_BOND = alternating(-1.0, 0.002)
+
+
+def two_domains(length):
+    """Two Ising-like ferromagnets of spins 1, joined by a strong antiferromagnetic bond."""
+    couplings = [(i, i + 1, 0, 0.5 if i == length - 1 else -0.05, 20.0) for i in range(2 * length - 1)]
+    return Chain(cell((2,) * 2 * length, couplings), 1)
+
+
 @st.composite
 def random_chains(draw, most_states, largest_window):
     """With spins up to 5/2 and couplings up to two cells away. About half of them are isotropic."""
