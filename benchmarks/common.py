@@ -122,9 +122,10 @@ def seeds_of(point: Point, count: int, warmup: int = 6, every: int = 1) -> Itera
     rng = np.random.default_rng(0)
     state = initial_state(point, rng)
     for step in range(warmup + (count - 1) * every + 1):
-        state, seed, _ = thermal_step(point, state, step, rng)
+        made = thermal_step(point, state, step, rng)
+        state = made.state
         if step >= warmup and (step - warmup) % every == 0:
-            yield seed
+            yield made.seed
 
 
 def run_job(job: str, run: Path, ranks: int) -> list[dict[str, Any]]:

@@ -2,7 +2,9 @@
 
 from typing import Literal, NamedTuple
 
-Topic = Literal["Sampling", "Discarded weight", "Bond dimension", "Ends of the chain", "Line shapes"]
+Topic = Literal[
+    "Sampling", "Discarded weight", "Bond dimension", "Ends of the chain", "Line shapes", "Spectra"
+]
 
 
 class Finding(NamedTuple):

@@ -85,7 +85,10 @@ def _fluctuation(point: Point, records: np.ndarray, chain: np.ndarray, name: str
         return Estimate(*np.full(3, np.nan))
     centre, factor = settled(point, estimate(records[name], chain)), point.beta**power
     squares = records[f"{name}_variance"] + (records[name] - centre.mean) ** 2 + centre.error**2
-    return settled(point, estimate(factor * squares, chain, factor))
+    found = estimate(factor * squares, chain, factor)
+    # Where O takes two values equally often, the squares hardly scatter, and only the mean is noisy.
+    error = np.where(found.error > 0, np.hypot(found.error, math.sqrt(2) * factor * centre.error**2), 0.0)
+    return settled(point, found._replace(error=error))
 
 
 def statics(point: Point, records: np.ndarray, chain: np.ndarray) -> Statics:
@@ -114,10 +117,29 @@ def warm_up(step_energies: np.ndarray, steps: int) -> Estimate:
     return Estimate(*np.reshape([estimate(row, np.arange(len(row))) for row in rows], (-1, 3)).T)
 
 
+def _inelastic(dynamics: Dynamics, series: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """C[sample, chain, time] less |<S_k>|², from each sample's <S_k(t)>.
+
+    That is the connected part within the samples plus the covariance between them. In this form the noise
+    of a Bragg peak cancels sample by sample.
+    """
+
+    def product(values: np.ndarray) -> np.ndarray:
+        both = values * values[..., :1].conj()
+        return both.real if dynamics.source == "center" else both
+
+    if (count := len(series)) < 2:
+        return series - product(means)
+    return series - product(means) + product(means - means.mean(axis=0)) * count / (count - 1)
+
+
 def series_of(dynamics: Dynamics, records: np.ndarray, component: Component, index: int) -> np.ndarray:
     """C[sample, time] at one momentum of the path, as the mean over the chains of the crystal."""
-    row = dynamics.components.index(component)
-    return records["correlator"][:, row, index :: len(dynamics.path)].mean(axis=1)
+    momenta = slice(index, None, len(dynamics.path))
+    series = records["correlator"][:, dynamics.components.index(component), momenta]
+    if component == "zz" and "wave_mean" in (records.dtype.names or ()):
+        series = _inelastic(dynamics, series, records["wave_mean"][:, 0, momenta])
+    return series.mean(axis=1)
 
 
 def correlators(

@@ -8,6 +8,7 @@ import numpy as np
 from symetts_hpc.analysis.finding import Finding, judged
 from symetts_hpc.analysis.results import Statics, correlators, stages, uncapped_until
 from symetts_hpc.analysis.sampling_checks import sampling_findings
+from symetts_hpc.analysis.spectrum_checks import spectrum_findings
 from symetts_hpc.analysis.transform import Transform
 from symetts_hpc.methods.settings import Dynamics, Point
 from symetts_hpc.models.chain import Chain
@@ -19,6 +20,11 @@ ECHO = 1 / 3
 """Of the envelope, at the time when the ends start to matter."""
 UNRESOLVED = math.exp(-3)
 """Of the envelope, at the time where a Chebyshev expansion gives out."""
+ONE_CELL = (
+    'this run was begun by release 0.1, whose source = "center" is wrong wherever the state has a '
+    "magnetization or order, or is dimerized, as cold open chains are. It can even be negative. Further "
+    "samples keep that definition. Run the job again with another --out."
+)
 
 
 def findings(
@@ -39,12 +45,16 @@ def findings(
     else:
         yield Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
     yield from _preparation(point, records)
+    if point.dynamics and point.dynamics.source == "one_cell":
+        yield Finding("Spectra", math.inf, ONE_CELL)
     if point.dynamics and "capped" in fields:
         yield from _evolution(point.dynamics, records, transform)
         yield _ends(point.chain, point.dynamics, transform)
         yield from (Finding("Line shapes", math.inf, text) for text in transform.warnings(point.dynamics))
     if point.dynamics and "resolved_time" in fields:
         yield _expansion(point.dynamics, records["resolved_time"].min(), transform)
+    if "correlator" in fields:
+        yield from spectrum_findings(point, records, chain)
     if point.dynamics and transform.predict:
         yield _prediction(point, records, chain, transform)
 
@@ -103,7 +113,7 @@ def crossing_time(chain: Chain) -> float:
 
 
 def _ends(chain: Chain, dynamics: Dynamics, transform: Transform) -> Finding:
-    central = dynamics.source == "center"
+    central = dynamics.source != "all"
     time = crossing_time(chain) / (2 if central else 1)
     if time >= (transform.predict or dynamics.t_max):
         journey = "from the centre to the ends" if central else "across the chain"

@@ -13,6 +13,7 @@ from symetts_hpc.campaign.layout import data_bytes
 from symetts_hpc.campaign.scheduler import StepTask
 from symetts_hpc.campaign.shares import Share, active_chains
 from symetts_hpc.campaign.stopping import Interrupted
+from symetts_hpc.held_signals import deliver_signals, held_signals
 from symetts_hpc.job import Job
 from symetts_hpc.methods.records import parts
 from symetts_hpc.methods.settings import Point
@@ -53,6 +54,7 @@ def _alarm(seconds: float) -> Callable[[], None]:
     end = time.perf_counter() + seconds
 
     def pulse() -> None:
+        deliver_signals()
         if time.perf_counter() > end:
             raise Interrupted
 
@@ -122,6 +124,7 @@ def _estimate_point(job: Job, number: int, seconds: float) -> PointEstimate:
     return PointEstimate(step_seconds, sample_seconds, hours, lower_bound=not finished)
 
 
+@held_signals()
 def estimate(job: Job, seconds: float = TRIAL_SECONDS) -> Estimate:
     """Seeds that recur are not counted on, so a run at low temperature may cost far less."""
     engine.warm(job.points)

@@ -33,7 +33,7 @@ def chain_step(
     rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(task.point, chain, step)))
     made = thermal_step(point, initial_state(point, rng) if state is None else state, step, rng, pulse)
     entry = np.zeros((), step_dtype(point))
-    for name, value in made._asdict().items():
+    for name, value in vars(made).items():
         entry[name] = value
     entry["seed_digest"] = seed_digest(entry["seed"])
     entry["seconds"] = time.perf_counter() - started

@@ -12,7 +12,7 @@ from symetts_hpc.campaign.layout import sample_files
 from symetts_hpc.errors import InputError, RunError
 from symetts_hpc.job import Job, differences, job_from_json, job_to_json
 
-FORMAT = 1
+FORMAT = 2
 FILE = "run.json"
 
 

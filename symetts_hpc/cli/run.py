@@ -12,6 +12,8 @@ from symetts_hpc.errors import InputError
 
 log = logging.getLogger(__name__)
 
+JUDGED_BYTES = 2**26
+
 JobFile = Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.", show_default=False)]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The run's directory.", show_default=False)]
 
@@ -28,12 +30,13 @@ def run(
 ) -> None:
     """Run a job, alone or under mpiexec or srun. The same command resumes or extends it."""
     from symetts_hpc.campaign import allocation, launch, read_run, stopping
+    from symetts_hpc.campaign.layout import data_bytes
     from symetts_hpc.campaign.runner import run_job
     from symetts_hpc.campaign.shares import Share
     from symetts_hpc.cli.progress import progress_display, show_messages
     from symetts_hpc.cli.tables import print_results, print_warnings
     from symetts_hpc.job import load_job
-    from symetts_hpc.methods.records import record_dtype
+    from symetts_hpc.methods.records import BY_MOMENTUM, record_dtype
 
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"--time-limit {time_limit:g}: expected a positive number of seconds")
@@ -58,5 +61,7 @@ def run(
     if part.count > 1:
         log.info(f"Share {share} is done. `symetts status` shows the whole run.")
     else:
-        # The table shows no spectrum, and the correlators of a large run may not fit in a rank's memory.
-        print_results(read_run(out, set(record_dtype(job.points[0]).names or ()) - {"correlator"}))
+        # The verdict needs the correlators, but those of a large run may not fit in a rank's memory.
+        small = data_bytes(job, Share()) <= JUDGED_BYTES
+        fields = set(record_dtype(job.points[0]).names or ()) - set(BY_MOMENTUM)
+        print_results(read_run(out, None if small else fields))

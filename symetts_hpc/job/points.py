@@ -129,7 +129,9 @@ def _dynamics(file: JobFile, chain: Chain, field: float, path: Scattering | None
     else:
         expansion = _expansion(file, chain)
         times = _expansion_times(real_time, chain, field, expansion)
-    return Dynamics(*times, components, momenta, transform, table.source, q, False, expansion, path)
+    return Dynamics(
+        *times, components, momenta, transform, table.source, q, False, expansion, path, table.elastic
+    )
 
 
 def _times(

@@ -84,6 +84,7 @@ class StructureFactor(Table):
         Literal["sine", "plane_wave"] | None, PlainValidator(choice("sine", "plane_wave"))
     ] = None
     source: Annotated[Literal["all", "center"], PlainValidator(choice("all", "center"))] = "all"
+    elastic: Annotated[bool, PlainValidator(values.boolean)] = True
     solver: Annotated[str, PlainValidator(choice("time", "chebyshev"))] = "time"
     q_perpendicular: Annotated[tuple[float, float] | None, PlainValidator(values.pair)] = None
 

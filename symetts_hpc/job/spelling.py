@@ -72,6 +72,7 @@ def _dynamics(file: JobFile, material: Material, dynamics: list[Dynamics]) -> di
             **({"q": first.scattering.q} if first.scattering else {"k": first.momenta}),
             "transform": first.transform,
             "source": first.source,
+            "elastic": first.elastic,
             "solver": "chebyshev" if first.chebyshev else "time",
         },
     }

@@ -10,7 +10,7 @@ from symetts_hpc.errors import RunError
 from symetts_hpc.methods.settings import Point
 from symetts_hpc.models.units import Scale
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,22 @@ def _adapter() -> TypeAdapter[Job]:
     return TypeAdapter(Job)
 
 
+def _from_format_1(job: dict) -> None:
+    """Its central source was one cell, means and all, and its correlators were elastic."""
+    for point in job["points"]:
+        if point["dynamics"] and point["dynamics"]["source"] == "center":
+            point["dynamics"]["source"] = "one_cell"
+    if job["points"][0]["dynamics"]:
+        job["settings"].append({"key": "structure_factor.elastic", "value": "true", "typed": None})
+
+
 def job_from_json(text: str) -> Job:
     try:
         stored = json.loads(text)
-        if stored["format"] != FORMAT:
+        if stored["format"] > FORMAT:
             raise RunError("the run was made by a newer release of symetts-hpc; upgrade to read it")
+        if stored["format"] == 1:
+            _from_format_1(stored["job"])
         return _adapter().validate_python(stored["job"])
     except (ValueError, KeyError, TypeError) as error:
         raise RunError("the job that is stored in the run is damaged") from error

@@ -13,7 +13,7 @@ from scipy.special import jv
 
 from symetts_hpc.methods.defaults import energy_scale
 from symetts_hpc.methods.dmrg import rough_energy
-from symetts_hpc.methods.kicks import PHI, Kicks, Progress
+from symetts_hpc.methods.kicks import PHI, Kicks, Progress, Reading, Start
 from symetts_hpc.methods.sector_search import Energy, Sector, candidates
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.mps.mpo import Mpo, hamiltonian, unit_operator
@@ -72,9 +72,9 @@ class ChebyshevSolver:
         highest = energy(typical, 0.0) + energy_scale(self.kicks.lattice.chain)
         return self.dynamics.stages / math.sqrt(self.a**2 - min(highest - self.b, 0) ** 2)
 
-    def start(self, typical: State) -> dict[int, State]:
-        real = typical.dtype == np.float64 and not self.kicks.sources.imag.any()
-        return self.kicks.states(typical, np.float64 if real else np.complex128)
+    def start(self, typical: State) -> Start:
+        real = typical.dtype == np.float64 and self.kicks.real
+        return self.kicks.start(typical, np.float64 if real else np.complex128, self.pulse)
 
     def _following(self, last: State, before: State | None) -> State:
         """T_(n+1) = 2 H′ T_n − T_(n−1), and T_1 = H′ T_0."""
@@ -84,6 +84,15 @@ class ChebyshevSolver:
             terms.append((-1.0, unit_operator(last.lattice), before))
         guess = zip_up(last, self._rescaled, last.rule(rules.cutoff, rules.max_bond)) or last
         return fit(guess, terms, last.rule(rules.cutoff, rules.max_bond), self.pulse)
+
+    def _moments(self, reading: Reading, states: dict[int, State], ket: int) -> np.ndarray:
+        """With one ket, as [momentum, probe, m]."""
+        moments = []
+        for m in range(self.bras):
+            moments.append(self.kicks.overlap(reading, states[PHI - m], states[ket]))
+            if self.pulse:
+                self.pulse()
+        return np.stack(moments, -1)
 
     def step(self, states: dict[int, State], step: int) -> Progress:
         times, kicks = self.dynamics.times, self.kicks
@@ -103,10 +112,14 @@ class ChebyshevSolver:
                     states[index],
                     self._following(states[index], states.get(older)),
                 )
-            moments = []
-            for m in range(self.bras):
-                moments.append(kicks.overlap(index, states[PHI - m], states[index]))
-                if self.pulse:
-                    self.pulse()
-            kicks.add(values, index, np.stack(moments, -1) @ backwards * self.coefficients[n], times)
+        for reading in kicks.readings(states):
+            if reading.ket != PHI:
+                series = self._moments(reading, states, reading.ket) @ backwards * self.coefficients[n]
+            elif not self.ground:
+                series = self._moments(reading, states, PHI - n) @ backwards * self.coefficients[n]
+            elif n == 0:
+                series = self._moments(reading, states, PHI)  # a ground state's means are constant
+            else:
+                continue
+            kicks.add(values, reading, series, times)
         return Progress(n, slice(None), values)

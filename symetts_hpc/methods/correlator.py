@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from symetts_hpc.methods.kicks import PHI, Kicks, Progress
+from symetts_hpc.methods.defaults import subdivisions
+from symetts_hpc.methods.kicks import PHI, Kicks, Progress, Start
 from symetts_hpc.methods.settings import window
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse, evolve
@@ -21,27 +22,36 @@ class TimeSolver:
         self.kicks, self.dynamics, self.pulse = kicks, kicks.dynamics, pulse
         self.steps = self.dynamics.stages
 
-    def start(self, typical: State) -> dict[int, State]:
+    def start(self, typical: State) -> Start:
         single = self.dynamics.evolution.cutoff >= SINGLE_PRECISION_CUTOFF
-        return self.kicks.states(typical, np.complex64 if single else np.complex128)
+        return self.kicks.start(typical, np.complex64 if single else np.complex128, self.pulse)
 
     def step(self, states: dict[int, State], stage: int) -> Progress:
-        times = self.dynamics.times
-        if stage and len(states) > 1:
-            self._evolve(states, times[stage - 1])
-        now = slice(stage, stage + 1)
-        values = self.kicks.zeros(times[now])
-        for index in sorted(states.keys() - {PHI}):
-            overlap = self.kicks.overlap(index, states[PHI], states[index])
-            self.kicks.add(values, index, overlap[..., None], times[now])
+        times, between = self.dynamics.times, None
+        if stage:
+            self._evolve(states, times[stage - 1], self.dynamics.measure_every)
+        else:
+            copies = {key: state.astype(state.dtype) for key, state in states.items()}
+            self._evolve(copies, 0.0, self.dynamics.between)
+            between = self._measure(copies, self.dynamics.between)[:-1, :, 0]
+        return Progress(stage, slice(stage, stage + 1), self._measure(states, times[stage]), between)
+
+    def _measure(self, states: dict[int, State], t: float) -> np.ndarray:
+        now = np.array([t])
+        values = self.kicks.zeros(now)
+        for reading in self.kicks.readings(states):
+            overlap = self.kicks.overlap(reading, states[PHI], states[reading.ket])
+            self.kicks.add(values, reading, overlap[..., None], now)
             if self.pulse:
                 self.pulse()
-        return Progress(stage, now, values)
+        return values
 
-    def _evolve(self, states: dict[int, State], t: float) -> None:
-        """From t to the next stored time."""
-        rules, interval = self.dynamics.evolution, self.dynamics.measure_every
-        steps = max(1, round(interval / rules.step))
+    def _evolve(self, states: dict[int, State], t: float, interval: float) -> None:
+        """From t to t + interval."""
+        if not self.kicks.readings(states):
+            return
+        rules = self.dynamics.evolution
+        steps = subdivisions(interval, rules.step)
         for key, state in states.items():
             cutoff = rules.cutoff
             if rules.follows_window:

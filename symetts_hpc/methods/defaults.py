@@ -35,16 +35,47 @@ def _local_fields(chain: Chain) -> list[list[float]]:
 
 
 def bandwidth(chain: Chain) -> float:
-    """The energy that one spin operator can transfer at zero field, but for faint tails.
+    """The energy that one spin's strongest lines transfer at zero field, which sets the steps.
 
     A lone bond takes its own energy. Further bonds count twice, as the spinon continuum shows.
     """
     return max(energies[0] + 2 * sum(energies[1:]) for energies in _local_fields(chain))
 
 
+def largest_transfer(chain: Chain) -> float:
+    """A bound on the energy of the lines of any S_k at zero field, at any temperature, but for faint tails.
+
+    ω S_k is [H, S_k], a sum of operators on two coupled spins. So even a wave that one spin's strongest
+    bond conserves has lines as high as two spins can reach together, such as a ladder's pairs of triplons.
+    Turning a spin S against its neighbours S_a changes their exchange by at most Σ J_a S_a + max(J_a) S.
+    """
+    cell = chain.cell
+    spins = [two_s / 2 for two_s in cell.two_spins]
+    # For each spin, the summed coupling to each neighbour (spin of the cell, offset).
+    stars: list[dict[tuple[int, int], float]] = [{} for _ in spins]
+    for term in cell.couplings:
+        for end, other in (term.first, (term.second, term.offset)), (term.second, (term.first, -term.offset)):
+            stars[end][other] = stars[end].get(other, 0.0) + abs(term.J) * max(1, abs(term.delta))
+
+    def turning(i: int, partner: tuple[int, int]) -> float:
+        """Spin i, with all its terms but the bond to its partner."""
+        others = {other: J for other, J in stars[i].items() if other != partner}
+        exchange = (
+            sum(J * spins[a] for (a, _), J in others.items()) + max(others.values(), default=0) * spins[i]
+        )
+        return exchange + abs(cell.anisotropy[i]) * (2 * spins[i] - 1)
+
+    pairs = [
+        J * (spins[i] + spins[j]) + turning(i, (j, offset)) + turning(j, (i, -offset))
+        for i, star in enumerate(stars)
+        for (j, offset), J in star.items()
+    ]
+    return max(pairs + [turning(i, (i, 0)) for i in range(len(spins))])
+
+
 def highest_frequency(chain: Chain, field: float, t_max: float) -> float:
-    """The |ω| below which the spectrum lies: the band, its Zeeman shift and the window's broadening."""
-    return bandwidth(chain) + abs(field) + 8 / t_max
+    """The |ω| below which the spectrum lies: its lines, their Zeeman shift and the window's broadening."""
+    return largest_transfer(chain) + abs(field) + 8 / t_max
 
 
 def energy_scale(chain: Chain) -> float:

@@ -1,9 +1,7 @@
 """The METTS Markov chain, which draws seeds q with the probability <q|exp(−βH)|q> / Z."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -30,14 +28,6 @@ class Step:
     energy_variance: float = 0.0
     magnetization_variance: float = 0.0
     has_moments: bool = False
-
-    def __iter__(self) -> Iterator[Any]:
-        """A step unpacks as state, seed, energy."""
-        return iter((self.state, self.seed, self.energy))
-
-    def _asdict(self) -> dict[str, Any]:
-        """By the names of `steps.step_dtype`."""
-        return dict(vars(self))
 
 
 def thermal_step(

@@ -10,6 +10,8 @@ MOMENTA_PER_PART = 4
 """Bounds a worker's memory. Each part repeats the evolution of φ, the cheapest of its states."""
 TIMINGS = "seconds", "elapsed"
 """The only fields that are not reproducible to the bit."""
+BY_MOMENTUM = "correlator", "between", "wave_mean"
+"""The fields whose second axis is the momentum."""
 
 
 def parts(point: Point) -> list[range]:
@@ -17,7 +19,7 @@ def parts(point: Point) -> list[range]:
     if point.dynamics is None:
         return [range(0)]
     momenta = range(len(point.dynamics.momenta))
-    if point.dynamics.source == "center":
+    if point.dynamics.source != "all":
         return [momenta]
     return [momenta[i : i + MOMENTA_PER_PART] for i in momenta[::MOMENTA_PER_PART]]
 
@@ -49,6 +51,10 @@ def record_dtype(point: Point) -> np.dtype:
         ]
         if dynamics.chebyshev:
             fields.append(("resolved_time", "f8"))
+        else:
+            fields.append(("between", "c16", (len(dynamics.components), len(dynamics.momenta))))
+        if point.subtracts_mean:
+            fields.append(("wave_mean", "c16", (1, len(dynamics.momenta), dynamics.intervals + 1)))
     return np.dtype(fields)
 
 
@@ -56,7 +62,8 @@ def merge_parts(point: Point, pieces: Sequence[np.ndarray]) -> np.ndarray:
     """A sample's 0-d record, from those of all its parts in order."""
     record = np.array(pieces[0])
     for momenta, piece in zip(parts(point)[1:], pieces[1:], strict=True):
-        record["correlator"][:, momenta] = piece["correlator"][:, momenta]
+        for name in set(BY_MOMENTUM).intersection(record.dtype.names or ()):
+            record[name][:, momenta] = piece[name][:, momenta]
         for name in TIMINGS:
             record[name] += piece[name]
         for name in "bond_states", "bond_multiplets", "discarded", "capped":

@@ -83,7 +83,7 @@ class PartRun:
             self._member = len(self._weights)
         else:
             if self._step == 0:
-                self._states = self._solver.start(self._members[self._member].state)
+                self._start(self._members[self._member].state)
             progress = self._solver.step(self._states, self._step)
             self._store(progress)
             record["elapsed"][progress.stage :] += time.perf_counter() - started
@@ -91,6 +91,17 @@ class PartRun:
                 self._member * self._solver.steps + self._step + 1, self._solver.steps
             )
         record["seconds"] += time.perf_counter() - started
+
+    def _start(self, state: State) -> None:
+        self._states, constant = self._solver.start(state)
+        self._add("correlator", constant[..., None])
+        if isinstance(self._solver, TimeSolver):
+            self._add("between", constant)
+
+    def _add(self, name: str, values: np.ndarray, *times: slice) -> None:
+        """The present member's part of a field that runs over the momenta."""
+        momenta = slice(self._momenta.start, self._momenta.stop)
+        self._record[name][:, momenta, *times] += self._weights[self._member] * values
 
     def result(self) -> np.ndarray:
         return self._record
@@ -101,6 +112,7 @@ class PartRun:
             "progress": np.array([self._member, self._step]),
             "weights": self._weights,
             **save_states(self._states),
+            **(self._solver.kicks.snapshot() if self._states else {}),
         }
 
     def _restore(self, saved: Mapping[str, np.ndarray]) -> None:
@@ -108,6 +120,8 @@ class PartRun:
         (self._member, self._step), self._weights = saved["progress"].tolist(), saved["weights"]
         if self._point.dynamics:
             self._states = load_states(self._solver.kicks.lattice, symmetry_of(self._point), saved)
+        if self._states:
+            self._solver.kicks.restore(saved)
 
     def _store_statics(self) -> None:
         point, record, states = self._point, self._record, [member.state for member in self._members]
@@ -139,8 +153,11 @@ class PartRun:
 
     def _store(self, progress: Progress) -> None:
         record, states = self._record, self._states.values()
-        momenta = slice(self._momenta.start, self._momenta.stop)
-        record["correlator"][:, momenta, progress.times] += self._weights[self._member] * progress.values
+        self._add("correlator", progress.values[:-1], progress.times)
+        if self._point.subtracts_mean:
+            self._add("wave_mean", progress.values[-1:], progress.times)
+        if progress.between is not None:
+            self._add("between", progress.between)
         extents = [state.extent() for state in states]
         for name, value in {
             "bond_states": max(extent.states for extent in extents),

@@ -72,12 +72,15 @@ class Dynamics:
     momenta: tuple[float, ...]
     """In units of π per cell, already moved to standing waves for the sine transform."""
     transform: Literal["sine", "plane_wave"]
-    source: Literal["all", "center"]
+    source: Literal["all", "center", "one_cell"]
+    """Runs of format 1 go on with the "center" that they began with: L times one cell, means and all."""
     q_perpendicular: tuple[float, float] = (0.0, 0.0)
     backward_ancillas: bool = False
     chebyshev: Expansion | None = None
     scattering: Scattering | None = None
     """If there is one, `momenta` belong to its `wave_vectors`."""
+    elastic: bool = True
+    """If not, the results leave out |<S_k>|²."""
 
     @property
     def path(self) -> tuple[float, ...]:
@@ -92,6 +95,14 @@ class Dynamics:
     @property
     def measure_every(self) -> float:
         return self.t_max / self.intervals
+
+    @property
+    def between(self) -> float:
+        """One more time at which C is measured, to see whether the stored ones miss an oscillation.
+
+        At the golden section of the first interval, no alias has the phase of the true line.
+        """
+        return 0.382 * self.measure_every
 
     @property
     def times(self) -> np.ndarray:
@@ -125,6 +136,12 @@ class Point:
     def sampled(self) -> bool:
         """If not, the point has one sample and no Markov chain."""
         return not (self.ground or self.purified)
+
+    @property
+    def subtracts_mean(self) -> bool:
+        """Whether the results need the thermal mean <Sz_k>. Any other is zero, as is this without a field."""
+        dynamics = self.dynamics
+        return bool(dynamics and not dynamics.elastic and "zz" in dynamics.components and self.field)
 
 
 def window(t: np.ndarray | float, t_max: float) -> np.ndarray:

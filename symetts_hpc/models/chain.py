@@ -4,6 +4,7 @@ H = Σ J (Sx Sx + Sy Sy + delta Sz Sz) + Σ D (Sz)². The field is not part of a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 
@@ -64,6 +65,14 @@ class Chain:
                     ends = cell * size + term.first, (cell + term.offset) * size + term.second
                     bonds.append(Bond(min(ends), max(ends), term.J, term.delta))
         return bonds
+
+    @cached_property
+    def mirror_symmetric(self) -> bool:
+        """Whether H is the same with the spins numbered from the other end."""
+        last, bonds = len(self) - 1, self.bonds
+        mirrored = [Bond(last - right, last - left, J, delta) for left, right, J, delta in bonds]
+        spins = list(zip(self.two_spins, self.anisotropy, strict=True))
+        return spins == spins[::-1] and sorted(bonds) == sorted(mirrored)
 
     @property
     def isotropic(self) -> bool:

@@ -28,14 +28,16 @@ from symetts_hpc.tensors.truncation import Truncation, split
 
 @dataclass(frozen=True)
 class SpinOperator:
-    """O_μ = a S+ + b Sz + c S−, with one row (a, b, c) for each state μ of the auxiliary leg."""
+    """O_μ = a S+ + b Sz + c S− + constant, with one row (a, b, c) for each state μ of the auxiliary leg."""
 
     leg: Leg
     rows: tuple[tuple[float, float, float], ...]
+    constant: float = 0.0
 
     def on(self, site: Site) -> np.ndarray:
         """[spin, μ, new state, old state]"""
-        return np.einsum("mc,ciab->imab", self.rows, [site.plus, site.z, site.plus.transpose(0, 2, 1)])
+        spins = [site.plus, site.z, site.plus.transpose(0, 2, 1)]
+        return np.einsum("mc,ciab->imab", self.rows, spins) + self.constant * np.eye(len(site.leg))
 
 
 def single(two_m: int, plus: float = 0.0, z: float = 0.0, minus: float = 0.0) -> SpinOperator:
@@ -44,6 +46,7 @@ def single(two_m: int, plus: float = 0.0, z: float = 0.0, minus: float = 0.0) ->
 
 
 SZ = single(0, z=1.0)
+UNIT = SpinOperator(SZ.leg, ((0.0, 0.0, 0.0),), 1.0)
 VECTOR = SpinOperator(multiplet(2), ((0.0, 0.0, -(6**-0.5)), (0.0, 3**-0.5, 0.0), (6**-0.5, 0.0, 0.0)))
 """The adjoints of the spherical components, scaled to give S·S/3: Szz, averaged over a multiplet."""
 

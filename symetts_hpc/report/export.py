@@ -86,15 +86,15 @@ def _solver(point: Point, records: np.ndarray, extras: Extras) -> dict[str, Any]
 
 
 def _single_samples(records: np.ndarray, chain: np.ndarray, timed: Dynamics | None) -> list[dict[str, Any]]:
-    rows = []
-    for i, (record, number) in enumerate(zip(records, chain.tolist(), strict=True)):
-        rows.append(
-            {"chain": number} | {name: _plain(record[name]) for name in ("energy", "magnetization", "sector")}
-        )
-        if timed:
-            places = product(timed.components, range(len(timed.path)))
-            series = np.vstack([results.series_of(timed, records[i : i + 1], *place) for place in places])
-            rows[-1] |= {"real": _plain(series.real), "imag": _plain(series.imag)}
+    rows = [
+        {"chain": number} | {name: _plain(record[name]) for name in ("energy", "magnetization", "sector")}
+        for record, number in zip(records, chain.tolist(), strict=True)
+    ]
+    if timed:
+        places = product(timed.components, range(len(timed.path)))
+        by_sample = np.stack([results.series_of(timed, records, *place) for place in places], axis=1)
+        for row, series in zip(rows, by_sample, strict=True):
+            row |= {"real": _plain(series.real), "imag": _plain(series.imag)}
     return rows
 
 

@@ -1,10 +1,12 @@
 """Figures of spectra: maps, cuts and C(t), with any measured points."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
@@ -20,6 +22,8 @@ MOST_LINES = 5
 MOST_CUTS = 6
 VISIBLE = 0.015
 """Frequencies are shown as far out as the spectrum exceeds this fraction of its brightest part."""
+FULL_CYAN = 0.2
+"""A negative value of this share of the brightest has its full colour."""
 MARKERS = "osD^v"
 
 
@@ -108,7 +112,7 @@ def spectra_of(
 
 
 def _visible(omega: np.ndarray, spectra: np.ndarray, brightest: float) -> tuple[float, float]:
-    lit = omega[spectra.max(axis=0) >= VISIBLE * brightest]
+    lit = omega[np.abs(spectra).max(axis=0) >= VISIBLE * brightest]
     if len(lit) < 2:
         return omega[0], omega[-1]
     margin = 0.08 * np.ptp(lit)
@@ -120,13 +124,22 @@ def plain(text: str) -> str:
     return "".join(each if " " <= each <= "ÿ" else "?" for each in text[:40]).replace("$", r"\$").lstrip("_")
 
 
+def signed_colors(lowest: float, brightest: float, gamma: float = 1.0) -> dict[str, Any]:
+    """The `cmap` and `norm` of a map. Negative values are a fault or noise, and show in cyan."""
+    levels = np.linspace(max(min(lowest, 0), -brightest), brightest, 1024)
+    shares = levels / brightest
+    colors = colormaps["magma"](np.maximum(shares, 0) ** gamma)
+    colors[shares < 0, :3] = np.outer(np.minimum(shares[shares < 0] / -FULL_CYAN, 1), [0, 0.85, 1])
+    return {"cmap": ListedColormap(colors), "norm": Normalize(levels[0], brightest)}
+
+
 def spectral_map(spectra: Spectra, title: str, peaks: Sequence[Measured] = ()) -> Figure:
     path, omega, values = spectra.path, spectra.omega, spectra.mean[spectra.path.order]
     # A Bragg peak would leave all else black.
     brightest = max(min(values.max(), 1.5 * np.quantile(values.max(axis=1), 0.8)), 1e-12)
     figure = Figure(figsize=(7.2, 4.8), layout="constrained")
     axes, x = figure.subplots(), path.x[path.order]
-    mesh = axes.pcolormesh(x, omega, values.T, shading="gouraud", cmap="magma", vmin=0, vmax=brightest)
+    mesh = axes.pcolormesh(x, omega, values.T, shading="gouraud", **signed_colors(values.min(), brightest))
     shown = np.array(_visible(omega, values, brightest))
     for number, points in enumerate(peaks):
         energies, errors = points.columns["energy"], points.columns["error"]

@@ -11,6 +11,7 @@ from symetts_hpc.analysis.finding import Finding, Topic
 from symetts_hpc.analysis.statistics import Estimate
 from symetts_hpc.analysis.transform import Transform
 from symetts_hpc.job import Job
+from symetts_hpc.job.form_factors import outdated_form_factor
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign import Run
@@ -63,7 +64,8 @@ def run_warnings(run: "Run", summaries: list[Summary]) -> list[str]:
 
 def general_warnings(run: "Run") -> list[str]:
     unfinished = [] if run.complete else [f"the run is unfinished: {_count(run)}."]
-    return [*unfinished, *run.job.warnings, *run.notices]
+    outdated = outdated_form_factor(run.job)
+    return [*unfinished, *run.job.warnings, *([outdated] if outdated else []), *run.notices]
 
 
 def all_warnings(run: "Run", summaries: list[Summary]) -> list[str]:

@@ -16,6 +16,7 @@ from symetts_hpc.job import parse_job
 from symetts_hpc.methods.records import record_dtype
 from tests.campaign.fixture import RUNS
 from tests.campaign.support import tiny_job
+from tests.cli.support import exported
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -28,6 +29,20 @@ def test_a_run_of_every_format_opens_whole_and_resumes(tmp_path, version):
         assert after.records[:6].tobytes() == before.records.tobytes()
         assert len(after.records) == (9 if len(before.records) == 6 else 1)
         assert (after.records["correlator"][..., 0].real > 0).all()
+
+
+def test_a_central_source_of_format_1_is_doubted_and_goes_on_as_it_began(tmp_path):
+    """Sample 5 is computed again, and must come out as the release that stored it had it."""
+    directory = shutil.copytree(RUNS / "format-1-center", tmp_path / "run")
+    old = read_run(directory)
+    with h5py.File(directory / "samples.h5", "r+") as file:
+        file["points/0/samples"][5] = np.zeros((), file["points/0/samples"].dtype)
+    assert run_job(parse_job(old.job.text + "elastic = true\n"), directory).finished
+    again = read_run(directory).points[0].records["correlator"]
+    assert np.abs(again - old.points[0].records["correlator"]).max() < 1e-4
+    for point in exported(directory):
+        assert any('source = "center" is wrong' in warning for warning in point["warnings"])
+    assert not any("center" in text for point in exported(RUNS / "format-1") for text in point["warnings"])
 
 
 def test_a_field_that_a_later_release_adds_reads_as_zero_in_old_samples(out, monkeypatch):

@@ -15,7 +15,7 @@ def test_a_stored_job_comes_back_to_the_bit():
     assert job_from_json(job_to_json(job)) == job
 
 
-@pytest.mark.parametrize(("text", "word"), [('{"format": 2}', "newer"), ('{"format": 1, "job"', "damaged")])
+@pytest.mark.parametrize(("text", "word"), [('{"format": 99}', "newer"), ('{"format": 1, "job"', "damaged")])
 def test_an_unreadable_stored_job_says_why(text, word):
     with pytest.raises(RunError, match=word):
         job_from_json(text)

@@ -25,6 +25,7 @@ from tests.oracles.states import TIGHT, make_point
         pytest.param(Chain(azurite(), 2), 0, 0.5, {"source": "center"}, id="azurite at β = 0"),
         pytest.param(Chain(xxz(), 4), 1, 0.5, {"method": "purification"}, id="purification"),
         pytest.param(Chain(cells.LADDER, 3), math.inf, -1.1, {}, id="ground state"),
+        pytest.param(Chain(xxz(), 5), math.inf, 0.9, {"source": "center"}, id="ground state with means"),
         pytest.param(Chain(xxz(), 4), 200, 10, {}, id="saturated"),
     ],
 )

@@ -57,12 +57,13 @@ def tight(chain, beta, field=0.0, **options):
     [
         (Chain(xxz(), 2), 0.3, {}),
         (Chain(xxz(1, 0.5), 5), 0.4, {"transform": "sine", "momenta": (1 / 6, 4 / 6)}),
-        (Chain(xxz(-0.8, 1.4), 6), -0.2, {"source": "center", "momenta": (0.0, 0.3, 1.0)}),
+        (Chain(xxz(-0.8, 1.4), 6), -0.2, {"momenta": (0.0, 0.3, 1.0)}),
+        (Chain(cells.LADDER, 2), -0.2, {"source": "center", "momenta": (0.0, 0.3, 1.0)}),
         (Chain(azurite(), 1), 0.6, {"momenta": (0.0, 0.4, 0.8, 1.2, 1.6, 2.0)}),
         (Chain(azurite(), 2), 0.6, {"source": "center", "q_perpendicular": (0.7, 0.4)}),
         (Chain(replace(MIXED_SPINS, anisotropy=(0.3, 0.0)), 2), 0.2, {}),
     ],
-    ids=["two spins", "odd length", "ferromagnet", "one cell", "azurite", "mixed spins"],
+    ids=["two spins", "odd length", "ferromagnet", "ladder", "one cell", "azurite", "mixed spins"],
 )
 def test_u1_seeds_sum_to_the_thermal_average(chain, field, options):
     check(tight(chain, 2.3, field, **options), 1e-5)
@@ -74,8 +75,8 @@ def test_u1_seeds_sum_to_the_thermal_average(chain, field, options):
         (Chain(xxz(), 2), {}),
         (Chain(xxz(), 7), {"transform": "sine", "momenta": (0.75,)}),
         (Chain(xxz(), 8), {"momenta": (0.0, 0.75)}),
-        (Chain(xxz(-1), 6), {"source": "center"}),
-        (Chain(diamond_chain(0.5, 1, -0.3, 0.2), 2), {}),
+        (Chain(xxz(-1), 6), {}),
+        (Chain(diamond_chain(0.5, 1, -0.3, 0.2), 2), {"source": "center"}),
         (Chain(azurite(), 3), {"intervals": 1, "t_max": 1.0}),
         (Chain(MIXED_SPINS, 2), {}),
     ],
@@ -90,6 +91,11 @@ def test_su2_seeds_sum_to_the_thermal_average(chain, options):
 def test_classical_seeds_sum_to_the_thermal_average(chain, axis):
     seeds = [np.array([(*axis, n) for n in flips], float) for flips in product((0, 1), repeat=len(chain))]
     check(tight(chain, 2.3, 0.7, method="metts"), 1e-5, seeds)
+
+
+def test_the_central_source_allows_for_the_transverse_means_of_classical_seeds():
+    seeds = [np.array([(1.0, 2.0, n) for n in flips], float) for flips in product((0, 1), repeat=4)]
+    check(tight(Chain(cells.LADDER, 2), 2.3, 0.7, method="metts", source="center"), 1e-5, seeds)
 
 
 def test_infinite_temperature_needs_no_cooling():

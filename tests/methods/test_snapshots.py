@@ -21,6 +21,7 @@ POINTS = {
     "METTS": replace(PLAIN, method="metts", collapse="random"),
     "purification": make_point(Chain(xxz(), 5), 1, method="purification", t_max=1.5, backward_ancillas=True),
     "degenerate ground level": make_point(Chain(xxz(-1), 4), math.inf, t_max=1.5),
+    "central source with means": make_point(Chain(xxz(), 12), math.inf, 1.9, t_max=1.5, source="center"),
     "Chebyshev": replace(PLAIN, dynamics=replace(PLAIN.dynamics, chebyshev=Expansion(4, 1.0))),
 }
 

@@ -60,8 +60,9 @@ def test_the_markov_chain_draws_seeds_with_their_thermal_weight(chain, field, sy
     point, rng = make_point(chain, 1.0, field, symmetry=symmetry, collapse=collapse), np.random.default_rng(0)
     state, drawn = initial_state(point, rng), []
     for step in range(1205):
-        state, seed, _ = thermal_step(point, state, step, rng)
-        drawn.append(seed)
+        made = thermal_step(point, state, step, rng)
+        state = made.state
+        drawn.append(made.seed)
     exact, seeds = Exact(chain, field), all_seeds(chain, symmetry_of(point))
     weights = [exact.populations(1.0) @ np.sum((exact.vectors.T @ members(point, s)) ** 2, 1) for s in seeds]
     assert_frequencies(drawn[5::3], seeds, np.array(weights))

@@ -48,3 +48,17 @@ def thermal_spectrum(beta, wave, omega, *, t_max=None, broadening=None):
     t = np.linspace(-t_max, t_max, 801)
     windowed = np.exp(-4 * (t / t_max) ** 2) * (np.exp(-1j * np.outer(t, transfers)) @ strengths)
     return np.trapezoid(np.exp(1j * np.outer(omega, t)) * windowed, t).real / (2 * np.pi)
+
+
+def plane_wave_correlators(spins, field, beta, momenta, times, elastic=True):
+    """Czz[momentum, time] in a field. β may be infinite."""
+    energies, modes = _modes(spins)
+    filling = (1 - np.tanh(beta * (energies - field) / 2)) / 2
+    phases = np.exp(1j * np.outer(energies, times))
+    particles = np.einsum("ia,ja,at->ijt", modes, modes, filling[:, None] * phases)
+    holes = np.einsum("ia,ja,at->ijt", modes, modes, (1 - filling)[:, None] * phases.conj())
+    means = (modes**2 @ filling - 0.5) * elastic
+    waves = np.exp(-1j * np.pi * np.outer(momenta, np.arange(spins))) / np.sqrt(spins)
+    return np.einsum(
+        "ki,kj,ijt->kt", waves, waves.conj(), particles * holes + np.outer(means, means)[..., None]
+    )

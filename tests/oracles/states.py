@@ -70,17 +70,15 @@ def make_point(
 
 
 def exact_correlators(point, exact):
-    """[component, momentum, time] by full diagonalization."""
+    """[component, momentum, time] by full diagonalization. The central source is exact on up to two cells."""
     chain, dynamics = point.chain, point.dynamics
     if dynamics.transform == "sine":
         waves = [sine_wave(chain, k) for k in dynamics.momenta]
     else:
         waves = [plane_wave(chain, k, dynamics.q_perpendicular) for k in dynamics.momenta]
-    cell = np.arange(len(chain)) // len(chain.cell.two_spins)
-    mask = chain.cells * (cell == chain.cells // 2) if dynamics.source == "center" else 1
     return np.array(
         [
-            [exact.correlator(point.beta, component, wave, dynamics.times, wave * mask) for wave in waves]
+            [exact.correlator(point.beta, component, wave, dynamics.times) for wave in waves]
             for component in dynamics.components
         ]
     )

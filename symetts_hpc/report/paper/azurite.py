@@ -1,7 +1,6 @@
 """Azurite: its magnetization, its transverse spectra, and what they cost."""
 
 import numpy as np
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from numpy.linalg import norm
 
@@ -10,6 +9,7 @@ from symetts_hpc.analysis.statistics import Estimate
 from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
 from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
+from symetts_hpc.report.spectra import signed_colors
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
@@ -60,12 +60,13 @@ def maps(entries: list[Entry]) -> Figure | None:
     )
     lines = {place: sorted(entry.lines("xx"), key=lambda line: line.k) for place, entry in chosen.items()}
     brightest = max(line.spectrum.mean.max() for each in lines.values() for line in each) / MEV
-    colors = PowerNorm(0.6, 0, brightest)
+    lowest = min(line.spectrum.mean.min() for each in lines.values() for line in each) / MEV
+    colors = signed_colors(lowest, brightest, 0.6)
     for (temperature, field), each in lines.items():
         axes = grid[temperatures.index(temperature), fields.index(field)]
         mean, error, _ = np.swapaxes([line.spectrum for line in each], 0, 1) / MEV
         momenta, omega = [line.k for line in each], each[0].omega * MEV
-        mesh = axes.pcolormesh(momenta, omega, mean.T, shading="gouraud", cmap="magma", norm=colors)
+        mesh = axes.pcolormesh(momenta, omega, mean.T, shading="gouraud", **colors)
         axes.set(title=f"{field:g} T, {temperature:g} K", ylim=ENERGIES)
         if np.any(error > 0):
             count, noise = len(chosen[temperature, field].samples.records), norm(error) / norm(mean)

@@ -1,0 +1,193 @@
+"""What every true spectrum obeys, whatever computed it: it is positive, in detailed balance, and not aliased.
+
+The checks use the Gaussian window of the run itself, so that the reader's choice of window cannot hide a
+fault. Each is a linear function of C(t), and so has an error bar from the samples.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.analysis.finding import Finding, judged
+from symetts_hpc.analysis.results import series_of
+from symetts_hpc.analysis.statistics import estimate
+from symetts_hpc.methods import defaults
+from symetts_hpc.methods.settings import Component, Dynamics, Point, window
+
+ALLOWED = 0.02
+"""Of the peak. The window's own ripple is 0.5%, and the default truncation adds up to 1%."""
+ALIASED = 0.04
+"""The misfit between two stored times, over C(0). It is up to twice the weight that is aliased."""
+WEAKEST = 0.1
+"""A momentum counts as at least this share of the strongest."""
+TRUNCATION, ROUNDING = 1e-2, 1e-6
+"""What a spectrum that is nearly zero can be off by: a share of its elastic part, and in C(0) itself."""
+FALSE_ALARMS = 1e-4
+"""The chance that noise alone fails a check."""
+SUSPECTS = 16
+"""Only this many of a momentum's largest violations get an error bar."""
+
+
+class _Line(NamedTuple):
+    component: Component
+    k: float
+    series: np.ndarray
+    """C[sample, time]"""
+    floor: float
+    """The C(0) below which it is not told from zero."""
+
+
+class _Violation(NamedTuple):
+    strain: float
+    share: float
+    """Of the peak."""
+    line: _Line
+    omega: float
+
+    def __str__(self) -> str:
+        return f"{self.line.component} at k = {self.line.k:.4g}, ω = {self.omega:.3g} (model units)"
+
+
+def _error_bars(chain: np.ndarray, tests: int) -> float:
+    """How many error bars noise can reach in so many tests. Half the samples are taken as independent."""
+    from scipy.special import stdtrit  # slow to import
+
+    return -float(stdtrit(max(1, len(chain) // 2), FALSE_ALARMS / tests))
+
+
+def _beyond_noise(point: Point, values: np.ndarray, chain: np.ndarray, tests: int) -> np.ndarray:
+    """The mean of values[sample, ...], less what noise can add to it."""
+    if not point.sampled:
+        return values[0]
+    mean, error, _ = estimate(values, chain)
+    return mean - _error_bars(chain, tests) * error
+
+
+class _Spectra:
+    """Those of one component, on a grid of two frequencies to a line's standard deviation."""
+
+    def __init__(
+        self, point: Point, dynamics: Dynamics, lines: list[_Line], chain: np.ndarray, end: float
+    ) -> None:
+        self.point, self.lines, self.chain, self.times = point, lines, chain, dynamics.times
+        self.weights = window(self.times, end) * dynamics.measure_every / np.pi
+        self.weights[[0, -1]] /= 2
+        self.width, self.nyquist = math.sqrt(8) / end, math.pi / dynamics.measure_every
+        self.omega = np.linspace(-self.nyquist, self.nyquist, 1 + math.ceil(4 * self.nyquist / self.width))
+        self.means = np.array([line.series.mean(axis=0) for line in lines])
+        peaks = np.abs(self.at(self.omega)).max(axis=1)
+        floors = np.array([line.floor for line in lines]) * self.weights.sum()
+        # A central source's errors are those of the whole map.
+        self.peaks = np.maximum(peaks, peaks.max() * (WEAKEST if dynamics.source == "all" else 1)) + floors
+
+    def kernel(self, omega: np.ndarray) -> np.ndarray:
+        """S(ω) = Re C @ kernel"""
+        return self.weights[:, None] * np.exp(1j * np.outer(self.times, omega))
+
+    def at(self, omega: np.ndarray) -> np.ndarray:
+        """[momentum, frequency]"""
+        pieces = np.array_split(omega, 1 + len(omega) // 256)
+        return np.hstack([(self.means @ self.kernel(piece)).real for piece in pieces])
+
+    def worst(self, *terms: tuple[np.ndarray, np.ndarray]) -> _Violation:
+        """Of Σ factors S(frequencies) ≤ 0, for terms (factors, frequencies). The first term names the ω."""
+        excess, found = np.sum([factors * self.at(omega) for factors, omega in terms], axis=0), []
+        for line, values, peak in zip(self.lines, excess, self.peaks, strict=True):
+            suspects = np.argsort(-values)[:SUSPECTS]
+            kernel = np.sum([factors[suspects] * self.kernel(omega[suspects]) for factors, omega in terms], 0)
+            certain = _beyond_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
+            place = suspects[certain.argmax()]
+            strain = max(0.0, certain.max()) / (ALLOWED * peak)
+            found.append(_Violation(strain, values[place] / peak, line, terms[0][1][place]))
+        return max(found, key=lambda each: each.strain)
+
+    def negative(self) -> _Violation:
+        return self.worst((-np.ones(len(self.omega)), self.omega))
+
+    def unbalanced(self) -> _Violation:
+        """S(−ω) = exp(−βω) S(ω) becomes S(−δ − y) = exp(−βy) S(−δ + y) under a Gaussian, with δ = βσ²/2.
+
+        Where the window is too wide for that to say anything, a smaller β still bounds the negative side,
+        together with the tail of the lines at ω ≥ 0.
+        """
+        beta = min(self.point.beta, 3 / self.width)
+        shift = beta * self.width**2 / 2
+        y = np.arange(0, max(self.nyquist - shift, self.width), self.width / 2)
+        ones, factors = np.ones(len(y)), np.exp(-beta * y)
+        if beta < self.point.beta:
+            tail = np.exp(-(((shift + y) / self.width) ** 2) / 2)
+            return self.worst((ones, -shift - y), (-factors, y - shift), (-tail, 0 * y))
+        sides = (self.worst((sign * ones, -shift - y), (-sign * factors, y - shift)) for sign in (1, -1))
+        return max(sides, key=lambda each: each.strain)
+
+
+def _lines(dynamics: Dynamics, records: np.ndarray, component: Component) -> list[_Line]:
+    lines = []
+    for index, k in enumerate(dynamics.path):
+        series = series_of(dynamics, records, component, index)
+        whole = records["correlator"][:, dynamics.components.index(component), index, 0].real.mean()
+        elastic = abs(whole - series[:, 0].real.mean())
+        lines.append(_Line(component, k, series, TRUNCATION * elastic + ROUNDING / ALLOWED))
+    return lines
+
+
+def _aliasing(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Iterator[Finding]:
+    """Without aliasing, the stored times give the windowed C at any other time by Whittaker's series."""
+    times, between, interval = dynamics.times, dynamics.between, dynamics.measure_every
+    safe = min(defaults.measure_every(point.chain, point.field, dynamics.t_max), interval / 1.5)
+    advice = f"Run again with real_time.measure_every = {safe:.2g} or less."
+    measured = records["between"].any(axis=(1, 2))  # not in samples of format 1
+    if np.count_nonzero(measured) < 1 + point.sampled:
+        if interval * (defaults.largest_transfer(point.chain) + abs(point.field)) > math.pi:
+            fact = "the stored times are too far apart for this model's highest lines, which may be aliased."
+            yield judged("Spectra", math.inf, fact, advice)
+        return
+    weights = window(times, dynamics.t_max) / window(between, dynamics.t_max)
+    weights[[0, -1]] /= 2
+    later, earlier = (weights * np.sinc((between - sign * times) / interval) for sign in (1, -1))
+    series = records["correlator"]
+    misfits = (series @ later + (series @ earlier).conj() - records["between"])[measured]
+    direction = np.exp(-1j * np.angle(misfits.mean(axis=0)))
+    certain = _beyond_noise(point, (misfits * direction).real, chain[measured], direction.size)
+    sizes = np.abs(series[..., 0].mean(axis=0))
+    sizes = np.maximum(sizes, sizes.max(axis=1, keepdims=True) * (0 if dynamics.source == "all" else WEAKEST))
+    shares = certain / (sizes + ROUNDING / ALIASED)
+    row, index = np.unravel_index(shares.argmax(), shares.shape)
+    fact = "the stored times resolve every line."
+    if shares.max() > ALIASED:
+        fact = (
+            f"the spectrum is aliased, so lines appear at false energies: between two stored times, C(t) of "
+            f"{dynamics.components[row]} at k = {dynamics.momenta[index]:.4g} is {shares.max():.0%} off what "
+            "they imply."
+        )
+    yield judged("Spectra", max(0, shares.max()) / ALIASED, fact, advice)
+
+
+def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> Iterator[Finding]:
+    dynamics = point.dynamics
+    if dynamics is None or len(records) < 1 + point.sampled:
+        return
+    end = dynamics.t_max
+    if dynamics.chebyshev:
+        end = min(end, 0.7 * records["resolved_time"].min())  # its window must have ended by then
+    else:
+        yield from _aliasing(point, dynamics, records, chain)
+    spectra = [
+        _Spectra(point, dynamics, _lines(dynamics, records, c), chain, end) for c in dynamics.components
+    ]
+    advice = "Compare with a lower real_time.cutoff, step and measure_every"
+    advice += "." if dynamics.source == "all" else ', more sites, or source = "all".'
+
+    worst = max((each.negative() for each in spectra), key=lambda each: each.strain)
+    fact = "no spectrum is negative beyond its errors and the window's ripple."
+    if worst.strain > 1:
+        fact = f"the spectrum is negative, by {worst.share:.0%} of its peak, in {worst}."
+    yield judged("Spectra", worst.strain, fact, advice)
+
+    worst = max((each.unbalanced() for each in spectra), key=lambda each: each.strain)
+    fact = "the spectra obey detailed balance."
+    if worst.strain > 1:
+        fact = f"the spectrum breaks detailed balance, by {worst.share:.0%} of its peak, in {worst}."
+    yield judged("Spectra", worst.strain, fact, advice)
