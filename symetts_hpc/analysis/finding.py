@@ -3,7 +3,14 @@
 from typing import Literal, NamedTuple
 
 Topic = Literal[
-    "Sampling", "Discarded weight", "Bond dimension", "Ends of the chain", "Line shapes", "Spectra"
+    "Sampling",
+    "Convergence",
+    "Discarded weight",
+    "Bond dimension",
+    "Ends of the chain",
+    "Line shapes",
+    "Spectra",
+    "Earlier releases",
 ]
 
 

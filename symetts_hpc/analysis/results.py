@@ -18,6 +18,7 @@ STATIC_FIELDS = (
     "magnetization_variance",
     "cooling_discarded",
     "cooling_capped",
+    "energy_drift",
 )
 """Of a record: enough for `statics` and for the warnings about them."""
 

@@ -19,13 +19,16 @@ from symetts_hpc.methods.settings import Component, Dynamics, Point, window
 ALLOWED = 0.02
 """Of the peak. The window's own ripple is 0.5%, and the default truncation adds up to 1%."""
 ALIASED = 0.04
-"""The misfit between two stored times, over C(0). It is up to twice the weight that is aliased."""
+"""The misfit between two stored times, over the part of C that varies. Up to twice the aliased weight."""
+STEADY = 0.02
+"""This share of the constant part counts as varying, since truncation and the Trotter error move it too."""
 WEAKEST = 0.1
 """A momentum counts as at least this share of the strongest."""
 TRUNCATION, ROUNDING = 1e-2, 1e-6
 """What a spectrum that is nearly zero can be off by: a share of its elastic part, and in C(0) itself."""
 FALSE_ALARMS = 1e-4
 """The chance that noise alone fails a check."""
+FEWEST_EQUAL = 10
 SUSPECTS = 16
 """Only this many of a momentum's largest violations get an error bar."""
 
@@ -57,12 +60,16 @@ def _error_bars(chain: np.ndarray, tests: int) -> float:
     return -float(stdtrit(max(1, len(chain) // 2), FALSE_ALARMS / tests))
 
 
-def _beyond_noise(point: Point, values: np.ndarray, chain: np.ndarray, tests: int) -> np.ndarray:
-    """The mean of values[sample, ...], less what noise can add to it."""
+def _mean_and_noise(
+    point: Point, values: np.ndarray, chain: np.ndarray, tests: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of values[sample, ...], and how far noise can have moved it."""
     if not point.sampled:
-        return values[0]
+        return values[0], np.zeros(values.shape[1:])
     mean, error, _ = estimate(values, chain)
-    return mean - _error_bars(chain, tests) * error
+    # A few samples may be one state, which need not obey what the thermal average does.
+    unknown = (error == 0) & (len(values) < FEWEST_EQUAL)
+    return mean, np.where(unknown, np.inf, _error_bars(chain, tests) * error)
 
 
 class _Spectra:
@@ -97,7 +104,8 @@ class _Spectra:
         for line, values, peak in zip(self.lines, excess, self.peaks, strict=True):
             suspects = np.argsort(-values)[:SUSPECTS]
             kernel = np.sum([factors[suspects] * self.kernel(omega[suspects]) for factors, omega in terms], 0)
-            certain = _beyond_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
+            mean, noise = _mean_and_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
+            certain = mean - noise
             place = suspects[certain.argmax()]
             strain = max(0.0, certain.max()) / (ALLOWED * peak)
             found.append(_Violation(strain, values[place] / peak, line, terms[0][1][place]))
@@ -133,36 +141,51 @@ def _lines(dynamics: Dynamics, records: np.ndarray, component: Component) -> lis
     return lines
 
 
-def _aliasing(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Iterator[Finding]:
-    """Without aliasing, the stored times give the windowed C at any other time by Whittaker's series."""
+def _misfits(
+    point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far `between` is from what the stored times imply, and the noise in that, as [component, momentum].
+
+    Without aliasing, they give the windowed C at any other time by Whittaker's series. A constant cannot
+    alias, and is left out so that a Bragg peak hides nothing.
+    """
     times, between, interval = dynamics.times, dynamics.between, dynamics.measure_every
-    safe = min(defaults.measure_every(point.chain, point.field, dynamics.t_max), interval / 1.5)
-    advice = f"Run again with real_time.measure_every = {safe:.2g} or less."
-    measured = records["between"].any(axis=(1, 2))  # not in samples of format 1
-    if np.count_nonzero(measured) < 1 + point.sampled:
-        if interval * (defaults.largest_transfer(point.chain) + abs(point.field)) > math.pi:
-            fact = "the stored times are too far apart for this model's highest lines, which may be aliased."
-            yield judged("Spectra", math.inf, fact, advice)
-        return
-    weights = window(times, dynamics.t_max) / window(between, dynamics.t_max)
+    envelope, means = window(times, dynamics.t_max), records["correlator"].mean(axis=0)
+    constant = np.average(means.real, axis=-1, weights=envelope)
+    weights = envelope / window(between, dynamics.t_max)
     weights[[0, -1]] /= 2
     later, earlier = (weights * np.sinc((between - sign * times) / interval) for sign in (1, -1))
-    series = records["correlator"]
-    misfits = (series @ later + (series @ earlier).conj() - records["between"])[measured]
+    series = records["correlator"] - constant[..., None]
+    misfits = series @ later + (series @ earlier).conj() - (records["between"] - constant)
     direction = np.exp(-1j * np.angle(misfits.mean(axis=0)))
-    certain = _beyond_noise(point, (misfits * direction).real, chain[measured], direction.size)
-    sizes = np.abs(series[..., 0].mean(axis=0))
-    sizes = np.maximum(sizes, sizes.max(axis=1, keepdims=True) * (0 if dynamics.source == "all" else WEAKEST))
-    shares = certain / (sizes + ROUNDING / ALIASED)
-    row, index = np.unravel_index(shares.argmax(), shares.shape)
-    fact = "the stored times resolve every line."
-    if shares.max() > ALIASED:
-        fact = (
-            f"the spectrum is aliased, so lines appear at false energies: between two stored times, C(t) of "
-            f"{dynamics.components[row]} at k = {dynamics.momenta[index]:.4g} is {shares.max():.0%} off what "
-            "they imply."
-        )
-    yield judged("Spectra", max(0, shares.max()) / ALIASED, fact, advice)
+    misfit, noise = _mean_and_noise(point, (misfits * direction).real, chain, direction.size)
+    sizes = np.abs(envelope * (means - constant[..., None])).max(axis=-1)
+    if dynamics.source != "all":
+        sizes = np.maximum(sizes, WEAKEST * sizes.max(axis=1, keepdims=True))
+    sizes += STEADY * np.abs(constant) + ROUNDING / ALIASED
+    return misfit / sizes, noise / sizes
+
+
+def _aliasing(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Finding:
+    interval, measured = dynamics.measure_every, records["between"].any(axis=(1, 2))  # not in format 1
+    safe = min(defaults.measure_every(point.chain, point.field, dynamics.t_max), interval / 1.5)
+    advice = f"Run again with real_time.measure_every = {safe:.2g} or less."
+    ruled_out = not records["correlator"].any()
+    if np.count_nonzero(measured) >= 1 + point.sampled:
+        misfit, noise = _misfits(point, dynamics, records[measured], chain[measured])
+        row, index = np.unravel_index((misfit - noise).argmax(), misfit.shape)
+        if (certain := (misfit - noise)[row, index]) > ALIASED:
+            fact = (
+                "the spectrum is aliased, so lines appear at false energies: between two stored times, C(t) "
+                f"of {dynamics.components[row]} at k = {dynamics.momenta[index]:.4g} misses what they imply "
+                f"by {misfit[row, index]:.0%} of its variation."
+            )
+            return judged("Spectra", certain / ALIASED, fact, advice)
+        ruled_out = (misfit + noise).max() <= ALIASED
+    if ruled_out or interval * (defaults.largest_transfer(point.chain) + abs(point.field)) <= math.pi:
+        return Finding("Spectra", 0, "the stored times resolve every line.")
+    fact = "the stored times are too far apart for this model's highest lines, which may be aliased."
+    return judged("Spectra", math.inf, fact, advice)
 
 
 def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> Iterator[Finding]:
@@ -173,7 +196,7 @@ def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> I
     if dynamics.chebyshev:
         end = min(end, 0.7 * records["resolved_time"].min())  # its window must have ended by then
     else:
-        yield from _aliasing(point, dynamics, records, chain)
+        yield _aliasing(point, dynamics, records, chain)
     spectra = [
         _Spectra(point, dynamics, _lines(dynamics, records, c), chain, end) for c in dynamics.components
     ]

@@ -10,6 +10,7 @@ from symetts_hpc.analysis.results import Statics, correlators, stages, uncapped_
 from symetts_hpc.analysis.sampling_checks import sampling_findings
 from symetts_hpc.analysis.spectrum_checks import spectrum_findings
 from symetts_hpc.analysis.transform import Transform
+from symetts_hpc.methods.scales import DEGENERATE, fine_scale, has_barriers
 from symetts_hpc.methods.settings import Dynamics, Point
 from symetts_hpc.models.chain import Chain
 
@@ -45,8 +46,10 @@ def findings(
     else:
         yield Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
     yield from _preparation(point, records)
+    if point.ground:
+        yield _convergence(point, float(records["energy_drift"][0]))
     if point.dynamics and point.dynamics.source == "one_cell":
-        yield Finding("Spectra", math.inf, ONE_CELL)
+        yield Finding("Earlier releases", math.inf, ONE_CELL)
     if point.dynamics and "capped" in fields:
         yield from _evolution(point.dynamics, records, transform)
         yield _ends(point.chain, point.dynamics, transform)
@@ -57,6 +60,28 @@ def findings(
         yield from spectrum_findings(point, records, chain)
     if point.dynamics and transform.predict:
         yield _prediction(point, records, chain, transform)
+
+
+def _convergence(point: Point, drift: float) -> Finding:
+    """A drift will do if the cutoff hardly tells such levels apart."""
+    strain = drift / (max(point.cooling.cutoff, DEGENERATE) * fine_scale(point.chain))
+    if strain <= 1:
+        return Finding("Convergence", strain, "the energy of DMRG has settled.")
+    text = (
+        f"DMRG did not converge: the energy still fell by {drift:.1e} in the last half of its sweeps, so the "
+        "state may mix several low levels. Compare with a low temperature in place of 0."
+    )
+    return Finding("Convergence", strain, text)
+
+
+def single_start(point: Point, first_release: str) -> Iterator[Finding]:
+    if point.ground and first_release.startswith("0.1.") and has_barriers(point.chain):
+        yield Finding(
+            "Earlier releases",
+            math.inf,
+            "this run was begun by release 0.1, whose DMRG could end in an excited state or the wrong sector "
+            "on a chain like this, with an easy axis or a weak bond. Run the job again with another --out.",
+        )
 
 
 def _preparation(point: Point, records: np.ndarray) -> Iterator[Finding]:

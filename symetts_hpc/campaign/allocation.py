@@ -24,14 +24,15 @@ class NoAnswer(Exception):
     """squeue did not say how long the job has left."""
 
 
-def parse_duration(text: str) -> float:
-    """The seconds in squeue's [[days-]hours:]minutes:seconds. Anything else, UNLIMITED say, is infinite."""
-    match = re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", text.strip())
-    if not match:
-        return math.inf
-    return sum(
-        int(value or 0) * unit for value, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
-    )
+def parse_duration(answer: str) -> float:
+    """The seconds in squeue's [[days-]hours:]minutes:seconds. A site's wrapper may print other lines too."""
+    for line in reversed(answer.splitlines()):
+        if line.strip() == "UNLIMITED":
+            return math.inf
+        if match := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", line.strip()):
+            parts = zip(match.groups(), (86400, 3600, 60, 1), strict=True)
+            return sum(int(value or 0) * unit for value, unit in parts)
+    raise NoAnswer(f"squeue answered {answer.strip()[:40]!r}")
 
 
 def _seconds_left() -> float:
@@ -57,7 +58,7 @@ def _seconds_left() -> float:
         raise NoAnswer(f"squeue: {error.strerror}") from None
     if answer.returncode or not answer.stdout.split():
         raise NoAnswer(answer.stderr.strip().rpartition("\n")[2] or f"squeue does not list job {job_id}")
-    return parse_duration(answer.stdout.split()[0])
+    return parse_duration(answer.stdout)
 
 
 def stop_before_the_end(stop: Stop) -> None:

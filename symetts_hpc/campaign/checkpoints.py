@@ -30,6 +30,12 @@ class Checkpoints:
         # Snapshots are no part of the stored format: another release starts the part again.
         return self._directory / f"{'-'.join(map(str, key))}-v{__version__}.npz"
 
+    def mention_other_releases(self) -> None:
+        if any(not path.name.endswith(f"-v{__version__}.npz") for path in self._directory.glob("*.npz")):
+            log.warning(
+                f"Unfinished work in {self._directory} was saved by another release, and starts again."
+            )
+
     def load(self, point: int, digest: bytes, part: int) -> dict[str, np.ndarray] | None:
         return self._read(self._path(point, digest.decode(), part))
 

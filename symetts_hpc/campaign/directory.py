@@ -13,6 +13,7 @@ from symetts_hpc.campaign.locks import RunLock
 from symetts_hpc.campaign.manifest import FILE, Manifest, current_versions, read_manifest
 from symetts_hpc.campaign.presence import Presence
 from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.stopping import interruptible
 from symetts_hpc.campaign.survey import Survey
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import Job
@@ -88,6 +89,6 @@ def claim(directory: Path, job: Job, share: Share) -> Iterator[tuple[Manifest, P
     with closing(_open_lock(directory)) as lock, closing(Presence(directory, share)) as presence:
         resumed = stored.continued_by(job, directory).job if stored else job
         lock.claim(resumed, share)
-        with writing(directory):
+        with writing(directory), interruptible():
             presence.enter(resumed)
         yield _update(directory, lock, job), presence

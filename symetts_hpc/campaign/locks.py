@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from symetts_hpc.campaign.presence import PATIENCE, refusal, writers
+from symetts_hpc.campaign.presence import PATIENCE, refusal, watched_alive, writers
 from symetts_hpc.campaign.shares import Share
 from symetts_hpc.job import Job
 
@@ -67,9 +67,10 @@ class RunLock:
         return True
 
 
-def running(directory: Path, shares: Collection[Share]) -> set[Share]:
-    """Those of `shares` that a live process is writing."""
-    present = {writer.share for writer in writers(directory) if writer.seems_alive}
+def running(directory: Path, shares: Collection[Share], *, watch: bool = False) -> set[Share]:
+    """Those of `shares` that a live process is writing. To `watch` takes seconds, and is sure."""
+    alive = watched_alive(directory) if watch else [each for each in writers(directory) if each.seems_alive]
+    present = {writer.share for writer in alive}
     return {share for share in shares if share in present or _is_locked(directory, share)}
 
 

@@ -75,7 +75,7 @@ class Writer(NamedTuple):
         touched = _touched(self.path)
         if touched is None:
             return False
-        return _birth(self.pid) == self.birth if self.local else time.time() - touched < SILENCE
+        return _birth(self.pid) == self.birth if self.local else abs(time.time() - touched) < SILENCE
 
 
 def writers(directory: Path) -> list[Writer]:
@@ -87,6 +87,23 @@ def writers(directory: Path) -> list[Writer]:
             share = Share(int(number), int(count))
             found.append(Writer(path, share, host, int(pid), int(birth), local=scope == here))
     return found
+
+
+def watched_alive(directory: Path) -> list[Writer]:
+    """Those who prove to be alive. One elsewhere has to touch its file, since clocks may differ."""
+    found = writers(directory)
+    first_touch = {writer: _touched(writer.path) for writer in found if not writer.local}
+    give_up = time.monotonic() + PATIENCE
+    while (
+        any(_touched(each.path) == touch for each, touch in first_touch.items())
+        and time.monotonic() < give_up
+    ):
+        time.sleep(0.1)
+    return [
+        writer
+        for writer in found
+        if (writer.seems_alive if writer.local else _touched(writer.path) not in (None, first_touch[writer]))
+    ]
 
 
 def refusal(directory: Path, who: str = "") -> InputError:

@@ -78,6 +78,7 @@ def _compute(
     on_progress: Callable[[Progress], None],
 ) -> Progress:
     checkpoints = Checkpoints(begin.directory)
+    checkpoints.mention_other_releases()
     ledger = Ledger(begin.job, store, checkpoints, link.size)
     confirmed = None
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from symetts_hpc.campaign.directory import register
 from symetts_hpc.campaign.files import replacing, writing
+from symetts_hpc.campaign.layout import sample_files
 from symetts_hpc.campaign.locks import running
 from symetts_hpc.campaign.reader import read_run
 from symetts_hpc.campaign.shares import Share
@@ -36,8 +37,8 @@ def shares_to_submit(directory: Path, count: int) -> list[int]:
     """The numbers of the shares that have work left and no process at it."""
     run = read_run(directory, fields=())
     shares = [Share(number, count) for number in range(1, count + 1)]
-    live = running(directory, shares)
-    if run.processes and not live:
+    live = running(directory, {*shares, *sample_files(directory)}, watch=True)
+    if live and live.isdisjoint(shares):
         raise InputError(
             f"{directory} is being written by a job with other shares. Wait for it, or cancel it."
         )

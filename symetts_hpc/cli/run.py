@@ -49,7 +49,14 @@ def run(
     stop = stopping.Stop(limit, "--time-limit")
     allocation.stop_before_the_end(stop)
     with progress_display() as show:
-        reached = run_job(job, out, launch.world(), part, stop, show)
+        try:
+            reached = run_job(job, out, launch.world(), part, stop, show)
+        except stopping.Interrupted:
+            log.info(
+                f"Stopped by {stopping.received_signal()} before the start. Run the same command to go on."
+            )
+            allocation.note_clean_stop()
+            raise typer.Exit(stopping.EXIT_STATUS) from None
 
     if not reached.finished:
         log.info(

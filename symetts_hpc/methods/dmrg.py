@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from symetts_hpc.methods.classical import best_product_state, canted_state, product_energies
 from symetts_hpc.methods.defaults import energy_scale
 from symetts_hpc.methods.descent import Descent, Found, final_cutoff, rough_cutoff
-from symetts_hpc.methods.scales import fineness
+from symetts_hpc.methods.scales import has_barriers
 from symetts_hpc.methods.sector_search import Energy, tolerance
 from symetts_hpc.methods.settings import Evolution
 from symetts_hpc.methods.small_sectors import SmallSector, is_small
@@ -54,13 +54,6 @@ def _cooled(state: State, avoid: Sequence[State], pulse: Pulse) -> State:
     return state
 
 
-def _has_barriers(chain: Chain) -> bool:
-    """Whether an easy axis or a weak bond may keep sweeps from turning a part of the chain."""
-    cell = chain.cell
-    easy_axis = any(abs(term.delta) > 1 for term in cell.couplings) or min(cell.anisotropy) < 0
-    return easy_axis or fineness(chain) < 1
-
-
 def _descents(
     chain: Chain, symmetry: Symmetry, label: int, avoid: Sequence[State], pulse: Pulse
 ) -> Iterator[Descent]:
@@ -70,7 +63,7 @@ def _descents(
     def starting_at(state: State) -> Descent:
         return Descent(_cooled(state, avoid, pulse), avoid, rng, pulse)
 
-    if not _has_barriers(chain):
+    if not has_barriers(chain):
         yield starting_at(random_state(lattice, symmetry, label, rng))
         return
     if symmetry is U1:

@@ -6,8 +6,7 @@ import numpy as np
 
 from symetts_hpc.errors import RunError
 from symetts_hpc.methods import dmrg
-from symetts_hpc.methods.scales import fine_scale
-from symetts_hpc.methods.sector_search import DEGENERATE, Energy, Sector, search
+from symetts_hpc.methods.sector_search import Energy, Sector, search
 from symetts_hpc.methods.settings import Point
 from symetts_hpc.methods.symetts import symmetry_of
 from symetts_hpc.mps.lattice import lattice_of
@@ -27,11 +26,12 @@ class Member(NamedTuple):
     weight: float
     state: State
     """Of Sz ≥ 0. In a negative field it stands for its mirror image, and at zero field for both."""
+    drift: float = 0.0
+    """How far the energy still fell in the last half of sweeps that ran out."""
 
 
 def _solved(point: Point, sector: Sector, shelf: Shelf, pulse: Pulse) -> dict[str, np.ndarray]:
-    # An entry without a drift is from a release that could end in a local minimum.
-    if (arrays := shelf.get(sector)) is None or "drift" not in arrays:
+    if (arrays := shelf.get(sector)) is None:
         problem, states = (point.chain, symmetry_of(point), sector.label), list[State]()
         if sector.precise:
             states, energy, drift = dmrg.lowest_level(*problem, point.cooling, pulse)
@@ -46,27 +46,19 @@ def sector_energy(point: Point, sector: Sector, shelf: Shelf, pulse: Pulse = Non
     return Energy(*_solved(point, sector, shelf, pulse)["energy"].tolist())
 
 
-def _require_settled(point: Point, known: dict[Sector, Energy], shelf: Shelf, pulse: Pulse) -> None:
-    """Sweeps that ran out leave a mixture of levels. That will do if the cutoff hardly tells them apart."""
-    cutoff, scale = point.cooling.cutoff, fine_scale(point.chain)
+def _drift(point: Point, known: dict[Sector, Energy], shelf: Shelf, pulse: Pulse) -> float:
+    """Sweeps that ran out leave a mixture of levels. This is the worst of any sector that may be lowest."""
     energies = {sector: each.value - abs(point.field) * sector.label / 2 for sector, each in known.items()}
-    for sector, energy in energies.items():
-        if sector.precise and energy - known[sector].doubt <= min(energies.values()):
-            (drift,) = _solved(point, sector, shelf, pulse)["drift"]
-            if drift > max(cutoff, DEGENERATE) * scale:
-                raise RunError(
-                    f"DMRG did not converge in the sector {sector.label / 2:g}: the energy still fell by "
-                    f"{drift:.1e} in the last half of its sweeps. Raise imaginary_time.cutoff from "
-                    f"{cutoff:g} to {2 * drift / scale:.0e} to accept such an error, or use a low "
-                    "temperature in place of 0."
-                )
+    close = [each for each in known if energies[each] - known[each].doubt <= min(energies.values())]
+    drifts = [_solved(point, each, shelf, pulse)["drift"][0] for each in close if each.precise]
+    return float(max(drifts, default=0.0))
 
 
 def ground_level(point: Point, shelf: Shelf, pulse: Pulse = None) -> list[Member]:
     symmetry, known = symmetry_of(point), dict[Sector, Energy]()
     while (found := search(point.chain, symmetry is SU2, point.field, known)).missing:
         known |= {sector: sector_energy(point, sector, shelf, pulse) for sector in found.missing}
-    _require_settled(point, known, shelf, pulse)
+    drift = _drift(point, known, shelf, pulse)
     members = []
     for label in found.labels:
         states = load_states(
@@ -80,4 +72,4 @@ def ground_level(point: Point, shelf: Shelf, pulse: Pulse = None) -> list[Member
         mirrored = label > 0 and point.field == 0 and symmetry is not SU2
         members += [Member(symmetry.dimension(label) + mirrored, state) for state in states.values()]
     total = sum(member.weight for member in members)
-    return [Member(weight / total, state) for weight, state in members]
+    return [Member(weight / total, state, drift) for weight, state, _ in members]

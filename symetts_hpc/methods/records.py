@@ -38,6 +38,8 @@ def record_dtype(point: Point) -> np.dtype:
         ("cooling_capped", "u1"),  # whether max_bond cut more than the cutoff would have
         ("seconds", "f8"),
     ]
+    if point.ground:
+        fields.append(("energy_drift", "f8"))
     if (dynamics := point.dynamics) is not None:
         stages = (dynamics.stages,)
         fields += [

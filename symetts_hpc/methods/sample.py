@@ -136,7 +136,9 @@ class PartRun:
         labels = {state.sector * mirror for state in states for mirror in self._mirrors(sign)}
         labelled = len(labels) == 1 and (point.ground or point.method == "symetts")
         record["sector"] = labels.pop() / 2 if labelled else math.nan
-        if not point.ground:
+        if point.ground:
+            record["energy_drift"] = self._members[0].drift
+        else:
             record["energy_variance"], record["magnetization_variance"] = statics.variances(
                 states[0], point.field, float(record["energy"]), point.cooling.cutoff
             )

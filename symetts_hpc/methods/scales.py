@@ -10,6 +10,8 @@ from symetts_hpc.models.chain import Chain
 ORDINARY = 30
 """DMRG's cutoffs suit a bandwidth of up to this many times the weakest coupling. They were measured on
 Heisenberg chains and azurite, where that ratio is 3 and 20."""
+DEGENERATE = 2e-7
+"""Of the fine scale. Levels that are closer count as one."""
 FINEST = 1e-5
 """Of the bandwidth. Below it, the squares of the cutoffs would drown in rounding errors."""
 
@@ -38,3 +40,10 @@ def wall_cost(chain: Chain) -> float:
         across[left:right] += 2 * abs(J) * max(1, abs(delta)) * spins[left] * spins[right]
     turning = np.abs(chain.anisotropy) * spins**2
     return max(energy_scale(chain), float(across.max() + turning.max()))
+
+
+def has_barriers(chain: Chain) -> bool:
+    """Whether an easy axis or a weak bond may keep sweeps from turning a part of the chain."""
+    cell = chain.cell
+    easy_axis = any(abs(term.delta) > 1 for term in cell.couplings) or min(cell.anisotropy) < 0
+    return easy_axis or fineness(chain) < 1

@@ -5,14 +5,13 @@ coarse grid, in the sector of the best product state, and next to every one with
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from symetts_hpc.methods.classical import product_energies
-from symetts_hpc.methods.scales import fine_scale, wall_cost
+from symetts_hpc.methods.scales import DEGENERATE, fine_scale, wall_cost
 from symetts_hpc.models.chain import Chain
 
-DEGENERATE = 2e-7
-"""Of the fine scale. Levels that are closer count as one."""
 GRID = 8
 
 
@@ -42,12 +41,30 @@ def tolerance(chain: Chain, energy: Energy) -> float:
     return DEGENERATE * scale + min(energy.doubt / 10, 1e-4 * scale)
 
 
+@lru_cache(maxsize=8)
+def _polarizes(chain: Chain) -> bool:
+    """Whether the largest spin is the one ground level, as in any connected isotropic ferromagnet.
+
+    Its lowest sectors lie too close together for DMRG to tell them apart in good time.
+    """
+    if not chain.isotropic or any(bond.J > 0 for bond in chain.bonds):
+        return False
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
+    groups = DisjointSet(range(len(chain)))
+    for bond in chain.bonds:
+        groups.merge(bond.left, bond.right)
+    return groups.n_subsets == 1
+
+
 def candidates(chain: Chain, su2: bool, field: float, known: Mapping[Sector, Energy]) -> Search:
     """The sectors whose rough energy could be the lowest. What else is `known` makes no difference."""
     total = sum(chain.two_spins)
     labels = range(max(total % 2, su2 * (2 * max(chain.two_spins) - total)), total + 1, 2)
     asked = {*labels[:: max(1, len(labels) // GRID)], total}
-    if not chain.isotropic:
+    if _polarizes(chain):
+        labels, asked = range(total, total + 1), {total}
+    elif not chain.isotropic:
         classical = product_energies(chain)
         asked.add(min(labels, key=lambda q: classical[q] - abs(field) * q / 2))
     while not (missing := [Sector(q, False) for q in sorted(asked) if Sector(q, False) not in known]):

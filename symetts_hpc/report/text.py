@@ -37,7 +37,8 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
         source = point, samples.records, samples.chain
         statics = results.statics(*source)
         findings = verdict.findings(*source, samples.steps, statics, run.job.warmup, transform)
-        summaries.append(Summary(statics, list(findings), transform))
+        outdated = verdict.single_start(point, run.versions.get("symetts-hpc", ""))
+        summaries.append(Summary(statics, [*findings, *outdated], transform))
     return summaries
 
 

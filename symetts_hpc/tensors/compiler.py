@@ -75,8 +75,8 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python may call."""
-    return _compile(function)
+    """Compile a function that Python may call. Other threads go on, such as a writer's heartbeat."""
+    return _compile(function, nogil=True)
 
 
 def leaf(function: Function) -> Function:

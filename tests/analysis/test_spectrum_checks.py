@@ -103,10 +103,10 @@ def test_a_source_of_one_cell_with_its_means_is_doubted(keys):
     assert "is negative" in doubts(planted, compute_sample(planted)[None])
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=150, deadline=None, derandomize=True)
 @given(
     st.one_of(st.just(math.inf), st.floats(0, 100)),
-    st.floats(1, 60),
+    st.one_of(st.floats(0.02, 2), st.floats(2, 60)),
     st.lists(st.floats(0, 3), min_size=1, max_size=4),
 )
 def test_any_thermal_spectrum_passes(beta, t_max, energies):
@@ -136,3 +136,23 @@ def test_a_negative_line_is_doubted_only_beyond_its_error_bars():
     assert "is negative" in doubts(
         point, with_lines(point, [0.3, -0.3, 2, -2], weights, noise=0.1, samples=100)
     )
+
+
+def test_a_bragg_peak_does_not_hide_an_alias():
+    point = line_point(math.inf)
+    omega = 1.5 * np.pi / point.dynamics.measure_every
+    assert "is aliased" in doubts(point, with_lines(point, [0, omega], np.array([100, 1])))
+
+
+def test_long_intervals_stay_doubted_until_samples_rule_out_an_alias():
+    """As when a run of format 1 is extended, only the last samples have been measured between the times."""
+    point = make_point(Chain(xxz(), 4), 0, t_max=20, intervals=10, components=("zz",))
+    records = with_lines(point, [2, -2], np.ones(2), noise=0.3, samples=60)
+    records["between"][:57] = 0
+    assert "may be aliased" in doubts(point, records)
+    assert doubts(point, with_lines(point, [0.5, -0.5], np.ones(2), noise=0.01, samples=60)) == ""
+
+
+def test_two_equal_samples_are_not_held_to_detailed_balance():
+    point = line_point(0, "symetts")
+    assert doubts(point, with_lines(point, [1], np.ones(1), samples=2)) == ""

@@ -91,8 +91,8 @@ def test_with_no_manifest_anywhere_nothing_is_overwritten(out):
 
 
 def test_a_newer_format_is_refused(out):
-    (out / "run.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(InputError, match="format 2"):
+    (out / "run.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(InputError, match="format 99"):
         run_job(tiny_job(), out)
 
 

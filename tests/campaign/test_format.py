@@ -45,6 +45,19 @@ def test_a_central_source_of_format_1_is_doubted_and_goes_on_as_it_began(tmp_pat
     assert not any("center" in text for point in exported(RUNS / "format-1") for text in point["warnings"])
 
 
+def test_a_ground_state_that_release_0_1_may_have_missed_is_doubted():
+    (point,) = exported(RUNS / "format-1-stuck")
+    assert point["energy"]["mean"] > -16.02
+    assert "could end in an excited state" in point["warnings"][0]
+
+
+def test_checkpoints_of_another_release_are_mentioned_and_not_used(out, caplog):
+    (out / "checkpoints").mkdir(exist_ok=True)
+    (out / "checkpoints" / "0-digest-0-v0.1.0.npz").touch()
+    assert run_job(tiny_job(13), out).finished
+    assert "saved by another release" in caplog.text
+
+
 def test_a_field_that_a_later_release_adds_reads_as_zero_in_old_samples(out, monkeypatch):
     before = read_run(out).points[0].records
     for module in layout, reader:

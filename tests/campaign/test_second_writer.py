@@ -102,3 +102,12 @@ def test_a_writer_that_was_taken_over_while_copying_replaces_nothing(out, monkey
     with pytest.raises(RunError, match="taken over"):
         run_job(tiny_job(20), out)
     assert (files(out)["samples.h5"], stored(out)) == (before, 24)
+
+
+@pytest.mark.usefixtures("other_nodes")
+@pytest.mark.parametrize("ahead", [0, 3600])
+def test_submit_is_not_put_off_by_the_file_of_a_dead_writer_on_another_node(tmp_path, ahead):
+    run_job(tiny_job(), tmp_path, stop=Stop(0))
+    (left := tmp_path / "writer-1-of-1-None-1-1-abc@node").touch()
+    os.utime(left, (left.stat().st_mtime + ahead,) * 2)
+    assert slurm.shares_to_submit(tmp_path, 1) == [1]

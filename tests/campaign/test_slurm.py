@@ -19,7 +19,7 @@ from tests.campaign import support
 
 @pytest.mark.parametrize(
     ("text", "seconds"),
-    [("0:59\n", 59), ("1:02:03", 3723), ("2-00:00:01", 172801), ("UNLIMITED", math.inf), ("", math.inf)],
+    [("0:59\n", 59), ("1:02:03", 3723), ("2-00:00:01", 172801), ("UNLIMITED", math.inf), ("Hi!\n1:00", 60)],
 )
 def test_squeue_durations(text, seconds):
     assert allocation.parse_duration(text) == seconds
@@ -75,7 +75,9 @@ def program(tmp_path, monkeypatch):
     return write
 
 
-@pytest.mark.parametrize("failure", ["echo Socket timed out >&2; exit 1", "exit 0", "exec sleep 60"])
+@pytest.mark.parametrize(
+    "failure", ["echo Socket timed out >&2; exit 1", "exit 0", "echo INVALID; exit", "exec sleep 60"]
+)
 def test_the_end_time_is_asked_for_until_squeue_answers(program, monkeypatch, caplog, failure):
     monkeypatch.setattr(allocation, "FIRST_PAUSE", 0.01)
     monkeypatch.setattr(allocation, "SQUEUE_SECONDS", 0.3)

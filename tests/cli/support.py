@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from symetts_hpc import __version__
 from symetts_hpc.campaign import PointSamples, Run
 from symetts_hpc.cli.app import execute
 from symetts_hpc.job import parse_job
@@ -47,7 +48,7 @@ def made_up_run(text: str, counts: list[int], directory: Path, processes: int = 
                 records, chain, stored, np.zeros((0, job.chains), STEP_NUMBERS), 3.0 if count else None, None
             )
         )
-    return Run(directory, job, tuple(points), {"symetts-hpc": "0.1.0"}, (), processes)
+    return Run(directory, job, tuple(points), {"symetts-hpc": __version__}, (), processes)
 
 
 def exported(directory: Path, *options: object) -> list[dict]:

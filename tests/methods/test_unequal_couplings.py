@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symetts_hpc.errors import RunError
 from symetts_hpc.methods import classical, descent, dmrg, small_sectors
 from symetts_hpc.methods.sample import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from symetts_hpc.mps.statics import energy
 from symetts_hpc.tensors.symmetry import U1
+from tests.cli.support import computed
 from tests.oracles import cells
 from tests.oracles.exact import Exact
 from tests.oracles.ground_levels import free_fermion_level, mismatch, random_case, sector_energies
@@ -97,5 +97,10 @@ def test_the_canted_state_is_the_ground_state_of_a_ferromagnet():
 
 def test_sweeps_that_run_out_are_never_silent(monkeypatch):
     monkeypatch.setattr(descent, "MOST_SWEEPS", 2)
-    with pytest.raises(RunError, match=r"did not converge .* imaginary_time\.cutoff"):
-        ground(Chain(xxz(), 20))
+    (point,) = computed('model = { name = "xxz", sites = 20 }\nensemble = { temperature = 0 }')
+    assert "DMRG did not converge" in point["warnings"][0]
+
+
+def test_a_long_ferromagnet_has_its_largest_spin():
+    record = compute_sample(make_point(Chain(xxz(-1), 200), math.inf, symmetry="su2"))
+    assert (record["sector"], record["energy"]) == (100, pytest.approx(-199 / 4))

@@ -96,8 +96,8 @@ def mismatch(case, energies):
     members = ground_level(make_point(chain, math.inf, field, symmetry=symmetry), {})
     margin = 1e-4 * min(abs(bond.J) for bond in chain.bonds)
     exact = {label: energy - abs(field) * label / 2 for label, energy in energies.items()}
-    lowest, labels = min(exact.values()), {state.sector for _, state in members}
-    error = sum(weight * statics.energy(state, abs(field)) for weight, state in members) - lowest
+    lowest, labels = min(exact.values()), {member.state.sector for member in members}
+    error = sum(each.weight * statics.energy(each.state, abs(field)) for each in members) - lowest
     if abs(error) > margin:
         return f"the energy is off by {error:.1e}, where {margin:.1e} is allowed"
     allowed = {label for label, energy in exact.items() if energy <= lowest + margin}

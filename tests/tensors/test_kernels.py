@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Bond
 from symetts_hpc.tensors.dense_blocks import direct_sum, left_isometry, random_tensor
 from symetts_hpc.tensors.paths import make_gate, space_of, to_dense
@@ -117,3 +118,9 @@ def test_left_isometries_and_direct_sums_keep_the_state(symmetry, seed):
     assert to_dense(symmetry, unit, IDLE)[:, 0] == pytest.approx(np.eye(len(to_dense(symmetry, unit, IDLE))))
     twice = direct_sum([a, isometry], True, False), direct_sum([b, contract(rest, b)], False, True)
     assert dense(symmetry, *twice) == pytest.approx(2 * dense(symmetry, a, b))
+
+
+def test_kernels_let_other_threads_run():
+    """A writer shows that it is alive from a thread, and one call on a large state can take minutes."""
+    for kernel in sweeps.apply_gates, sweeps.recondition, sweeps.local_overlaps, split:
+        assert kernel.targetoptions["nogil"]
