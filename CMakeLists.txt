@@ -73,7 +73,7 @@ add_custom_command(OUTPUT package.stamp
   COMMENT "Installing symetts-hpc into ${SYMETTS_ENV}, and compiling its kernels"
   COMMAND ${pip} "${CMAKE_SOURCE_DIR}[test]"
   COMMAND "${python}" "${CMAKE_SOURCE_DIR}/cmake/check_bindings.py"
-  COMMAND "${python}" -c "from symetts_hpc.campaign.engine import warm$<SEMICOLON> warm()"
+  COMMAND "${python}" -c "from symetts_hpc.campaign.scheduling.kernel_loading import warm$<SEMICOLON> warm()"
   COMMAND "${CMAKE_COMMAND}" -E touch package.stamp
   DEPENDS "${CMAKE_BINARY_DIR}/bindings.stamp" pyproject.toml ${sources}
   VERBATIM)

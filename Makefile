@@ -13,7 +13,7 @@ demo: $(VENV)/has-mpich
 	@echo "The map is runs/demo/map-xx-1.png, and all figures are in runs/demo/report.html."
 
 test: $(VENV)/has-test
-	$(BIN)/python -c 'from symetts_hpc.campaign.engine import warm; warm()'
+	$(BIN)/python -c 'from symetts_hpc.campaign.scheduling.kernel_loading import warm; warm()'
 	$(BIN)/python -m pytest -q --ignore=tests/mpi --numprocesses=2
 	$(BIN)/mpiexec -n 3 $(BIN)/python -m mpi4py -m pytest -q -x -p no:cacheprovider --with-mpi tests/mpi
 
@@ -21,6 +21,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.azurite

@@ -11,8 +11,8 @@ import argparse
 import numpy as np
 
 from benchmarks.common import peak_megabytes, windowed_error
-from symetts_hpc.methods.sample import compute_sample
-from symetts_hpc.methods.symetts import seed_state
+from symetts_hpc.methods.samples import compute_sample
+from symetts_hpc.methods.sampling.typical_states import seed_state
 from symetts_hpc.methods.warm_up import warm_up
 
 PEER_CUTOFF = 5e-4

@@ -16,7 +16,7 @@ from numba import types
 from scipy.linalg.blas import zgemm
 
 from benchmarks.quench import TARGETS, state_at_cap, ten_steps
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.samples import compute_sample
 
 ROUTINES = "gemm", "herk", "trsm", "potrf", "pstrf"
 TOTALS = np.zeros((len(ROUTINES) + 1, 2), np.int64)

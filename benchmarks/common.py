@@ -19,9 +19,10 @@ from typing import Any
 
 import numpy as np
 
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import window
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.settings import Point, window
+from symetts_hpc.methods.sampling.markov_chain import initial_state, thermal_step
 
 JOBS = Path(__file__).parents[1] / "jobs"
 

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import results
-from symetts_hpc.campaign import read_run
 from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
 
 JOB = """

@@ -5,7 +5,7 @@ from benchmarks.common import Runs, points_of, run_checks, timed  # isort: skip
 from itertools import pairwise
 
 from symetts_hpc.methods import defaults
-from symetts_hpc.methods.dmrg import lowest_state
+from symetts_hpc.methods.dmrg.levels import lowest_state
 from symetts_hpc.methods.warm_up import warm_up
 from symetts_hpc.tensors.symmetry import U1
 

@@ -14,7 +14,6 @@ import h5py
 import numpy as np
 
 from symetts_hpc.job import load_job
-from symetts_hpc.methods.records import parts
 
 PAPER = JOBS / "azurite_paper.toml"
 TASK_TIMES = Path(__file__).with_name("cluster") / "task_times.json"
@@ -48,7 +47,7 @@ def projection(runs: Runs) -> None:
             for name in ("spectrum_error", "spectrum")
         )
         needed = math.ceil(exported["samples"] * (error / size / ERROR) ** 2)
-        step, sample = times["steps"].mean(), times["parts"].mean() * len(parts(point))
+        step, sample = times["steps"].mean(), times["parts"].mean() * len(point.parts)
         hours = [
             (count * (sample + step) + job.chains * job.warmup * step) / 3600
             for count in (needed, job.samples)

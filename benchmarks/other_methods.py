@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from benchmarks.heisenberg import BETAS, ENERGIES, FEW_CHAINS, MAGNETIZATIONS, compare_series
-from symetts_hpc.campaign import read_run
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import sine_wave
 from symetts_hpc.models.presets import xxz

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 import symetts_hpc
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.methods.warm_up import warm_up
 
 

@@ -15,7 +15,7 @@ from tenpy.networks.mps import MPS, MPSEnvironment
 from tenpy.networks.site import GroupedSite, SpinHalfSite
 from tenpy.networks.terms import TermList
 
-from symetts_hpc.methods.settings import Point
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import plane_wave
 from symetts_hpc.mps.state import State

@@ -4,10 +4,10 @@ from benchmarks.common import Targets, timed  # isort: skip
 
 import numpy as np
 
-from symetts_hpc.methods.product_states import classical_state
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from symetts_hpc.mps.lattice import Window, lattice_of, total_sz
+from symetts_hpc.mps.product_states import classical_state
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.statics import expectation
 from symetts_hpc.mps.trotter import evolve

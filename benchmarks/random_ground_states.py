@@ -7,8 +7,8 @@ import math
 from unittest.mock import patch
 
 from symetts_hpc.errors import RunError
-from symetts_hpc.methods import small_sectors
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.dmrg import small_sectors
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from tests.oracles import cells

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.campaign import read_run
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.settings import Point
-from symetts_hpc.report.text import summarize
+from symetts_hpc.report.summary import summarize
 from tests.oracles.exact import Exact
 
 ERROR_BARS = 4
@@ -94,7 +94,7 @@ def outcome(text: str, directory: Path) -> Outcome:
     return Outcome(right, bool(summary.warnings))
 
 
-def survey(seeds: range, cold: bool, directory: Path) -> list[Outcome]:
+def scan(seeds: range, cold: bool, directory: Path) -> list[Outcome]:
     name = "cold" if cold else "warm"
     found = [outcome(random_job(seed, cold), directory / f"{name}-{seed}") for seed in seeds]
     for right in True, False:
@@ -114,8 +114,8 @@ def main() -> None:
     arguments, targets = parser.parse_args(), Targets()
     with tempfile.TemporaryDirectory() as scratch:
         directory, first = arguments.keep or Path(scratch), arguments.first
-        cold = survey(range(first, first + arguments.cold), True, directory)
-        warm = survey(range(first, first + arguments.warm), False, directory)
+        cold = scan(range(first, first + arguments.cold), True, directory)
+        warm = scan(range(first, first + arguments.warm), False, directory)
     honest, doubted = sum(each.right or each.doubted for each in cold), sum(each.doubted for each in warm)
     targets.check(f"{honest} of {len(cold)} cold runs are right or doubted", honest >= 0.95 * len(cold))
     targets.check(f"{doubted} of {len(warm)} warm runs are doubted", doubted <= 0.05 * len(warm))

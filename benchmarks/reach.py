@@ -4,9 +4,9 @@ from benchmarks.common import JOBS, Runs, run_checks, seeds_of  # isort: skip
 
 import numpy as np
 
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.job import load_job
-from symetts_hpc.methods.sample import PartRun
-from symetts_hpc.methods.settings import Point
+from symetts_hpc.methods.part_run import PartRun
 from symetts_hpc.report.paper.dynamics import THRESHOLD
 
 

@@ -5,8 +5,8 @@ from benchmarks.common import Runs, azurite_job, points_of, run_checks, seeds_of
 import numpy as np
 
 from benchmarks.common import xxz_job
-from symetts_hpc.campaign import read_run
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.methods.warm_up import warm_up
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz

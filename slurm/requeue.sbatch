@@ -1,1 +1,1 @@
-../symetts_hpc/campaign/requeue.sbatch
+../symetts_hpc/campaign/slurm/requeue.sbatch

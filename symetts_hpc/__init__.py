@@ -5,6 +5,6 @@ The Python API is what ``__all__`` lists. Every submodule is internal and may ch
 
 from symetts_hpc.api import load, run
 from symetts_hpc.errors import SymettsError
+from symetts_hpc.version import __version__
 
-__version__ = "0.2.0"
 __all__ = ["SymettsError", "__version__", "load", "run"]

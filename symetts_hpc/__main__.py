@@ -19,7 +19,7 @@ def main() -> None:
     atexit.register(gc.freeze)
 
     # Every rank but 0 stays in this call, so it neither loads the display libraries nor repeats a message.
-    from symetts_hpc.campaign.launch import serve_if_worker
+    from symetts_hpc.campaign.mpi.launch import serve_if_worker
 
     serve_if_worker()
 

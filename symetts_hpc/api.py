@@ -56,10 +56,10 @@ def load(
     with held_signals():
         from dataclasses import replace
 
-        from symetts_hpc.analysis.transform import Transform
-        from symetts_hpc.campaign import read_run
-        from symetts_hpc.report.dataset import to_dataset
+        from symetts_hpc.calculation.transform import Transform
+        from symetts_hpc.campaign.storage.reader import read_run
         from symetts_hpc.report.laboratory import units
+        from symetts_hpc.report.numbers.dataset import to_dataset
 
         transform, stored = Transform(window, omega, predict), read_run(Path(directory))
     if omega is not None:

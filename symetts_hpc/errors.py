@@ -15,3 +15,11 @@ class InputError(SymettsError):
 
 class RunError(SymettsError):
     """The input was good, but the work could not be done."""
+
+
+class BadKey(Exception):
+    """What is wrong with the dotted `key` of a job. Loading a file turns it into an InputError."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(reason)
+        self.key = key

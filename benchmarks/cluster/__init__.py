@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from symetts_hpc.campaign import engine
 from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.scheduling import kernel_loading
 from tests.campaign.support import tiny_job
 
 
@@ -20,7 +20,7 @@ def scratch() -> Iterator[Path]:
 def samples_for(seconds: float, **shape: float | None) -> int:
     """How many samples of a small job take this long on one process here."""
     trial = 12
-    engine.warm(tiny_job(**shape).points)
+    kernel_loading.warm(tiny_job(**shape).points)
     while True:
         with scratch() as directory:
             started = time.process_time()

@@ -8,7 +8,7 @@ import random
 from collections import Counter
 
 from benchmarks.cluster import require, scratch
-from symetts_hpc.campaign import engine
+from symetts_hpc.campaign.scheduling import kernel_loading
 from tests.campaign import killing, support
 
 
@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    engine.warm(support.tiny_job().points)
+    kernel_loading.warm(support.tiny_job().points)
     rank_counts = random.Random(arguments.seed).choices([1, 2, 3, 4], [1, 5, 3, 1], k=arguments.rounds)
     with scratch() as directory:
         rounds = []

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from benchmarks.cluster import require, samples_for, scratch
-from symetts_hpc.campaign import engine
+from symetts_hpc.campaign.scheduling import kernel_loading
 from tests.campaign import support
 
 JOBS = {"dynamics": {"sites": 24, "t_max": 3}, "statics": {"sites": 60, "t_max": None}}
@@ -38,7 +38,7 @@ def speed_up(directory: Path, name: str, seconds: float) -> None:
 
 
 def oversubscribed(directory: Path) -> None:
-    engine.warm(support.tiny_job().points)
+    kernel_loading.warm(support.tiny_job().points)
     job = support.write_job(directory / "job.toml", 400, sites=12)
     wall, _, bits = timed_run(job, 32)
     require(

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cluster import scratch
-from symetts_hpc.campaign import engine, read_run
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.scheduler import StepTask, Task
+from symetts_hpc.campaign.scheduling import kernel_loading
+from symetts_hpc.campaign.scheduling.scheduler import StepTask, Task
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import Job, load_job
-from symetts_hpc.methods.records import parts
 from tests.campaign.simulation import Campaign, efficiency, simulate
 from tests.campaign.support import tiny_job
 
@@ -39,7 +39,7 @@ def measure_service() -> float:
 
 
 def report(job: Job, measured: dict, workers: int) -> None:
-    pieces, points = parts(job.points[0]), measured["points"]
+    pieces, points = job.points[0].parts, measured["points"]
     campaign = Campaign(len(points), job.samples, len(pieces), job.chains, job.warmup)
     size = np.array([len(piece) / len(pieces[0]) for piece in pieces])
     results = []
@@ -77,7 +77,7 @@ def report(job: Job, measured: dict, workers: int) -> None:
 
 def main() -> None:
     job, measured = load_job(JOB), {"points": json.loads(TIMES.read_text())}
-    engine.warm(tiny_job().points)
+    kernel_loading.warm(tiny_job().points)
     measured["service"] = measure_service()
     print(f"The master spends {measured['service'] * 1e3:.1f} ms on a task.")
     for workers in 400, 4000:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.cluster import local_slurm, require, samples_for, scratch
 from benchmarks.cluster.local_slurm import ask
-from symetts_hpc.campaign import read_run
+from symetts_hpc.campaign.storage.reader import read_run
 from tests.campaign import support
 
 AWKWARD = """it's a "run" $HOME $(id) 5%j"""

@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.cluster import local_slurm, require, scratch
 from benchmarks.cluster.local_slurm import ask
 from benchmarks.cluster.slurm import SITES, wait_for_samples, wait_until_gone
-from symetts_hpc.campaign import slurm
+from symetts_hpc.campaign.slurm import submission
 from tests.campaign import support
 
 SLOW_WORKER = """
@@ -57,7 +57,7 @@ def stop_by_signal(job_id: str, log: Path) -> None:
 def slow_worker(job: Path, out: Path) -> None:
     log = out.with_suffix(".log")
     run = ["--mpi=pmi2", sys.executable, "-c", SLOW_WORKER, "run", job, "--out", out]
-    job_id = ask("sbatch", "--parsable", "--ntasks=2", f"--output={log}", slurm.SCRIPT, *run)
+    job_id = ask("sbatch", "--parsable", "--ntasks=2", f"--output={log}", submission.SCRIPT, *run)
     stop_by_signal(job_id, log)
     require(requeues(job_id), "a job whose worker is slow to exit requeues")
     require("task 1: Terminated" in log.read_text(), "srun did end that worker with a signal")

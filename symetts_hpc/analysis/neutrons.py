@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symetts_hpc.analysis.line_shapes import line_shape
 from symetts_hpc.analysis.results import series_of, settled
-from symetts_hpc.analysis.statistics import Estimate
-from symetts_hpc.analysis.transform import Transform, line_shape
-from symetts_hpc.methods.settings import Point
+from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.crystal import Vector
 
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.analysis.statistics import Estimate, estimate
-from symetts_hpc.analysis.transform import Transform, line_shape
-from symetts_hpc.methods.settings import Component, Dynamics, Point
+from symetts_hpc.analysis.line_shapes import line_shape
+from symetts_hpc.analysis.statistics import estimate
+from symetts_hpc.calculation.averages import Estimate, Statics
+from symetts_hpc.calculation.point import Component, Dynamics, Point
+from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.crystal import Vector
 
 STATIC_FIELDS = (
@@ -21,15 +23,6 @@ STATIC_FIELDS = (
     "energy_drift",
 )
 """Of a record: enough for `statics` and for the warnings about them."""
-
-
-class Statics(NamedTuple):
-    """Of the whole chain."""
-
-    energy: Estimate
-    magnetization: Estimate
-    susceptibility: Estimate
-    specific_heat: Estimate
 
 
 class Sector(NamedTuple):
@@ -55,8 +48,7 @@ class Correlator(NamedTuple):
 class Truncation(NamedTuple):
     """The arrays are means over samples, at each stage, of the largest value among their states."""
 
-    t: np.ndarray
-    """The stored times, or the orders of a Chebyshev expansion."""
+    stages: np.ndarray
     bond_states: np.ndarray
     bond_multiplets: np.ndarray
     discarded_weight: np.ndarray
@@ -73,8 +65,8 @@ def largest(values: np.ndarray) -> float:
 
 
 def settled(point: Point, average: Estimate) -> Estimate:
-    """A point that is not sampled has no statistical error."""
-    return average if point.sampled else average._replace(error=0 * np.abs(average.mean))
+    """The one record of a method without error bars has no statistical error."""
+    return average if point.method.has_error_bars else average._replace(error=0 * np.abs(average.mean))
 
 
 def _fluctuation(point: Point, records: np.ndarray, chain: np.ndarray, name: str, power: int) -> Estimate:
@@ -82,13 +74,13 @@ def _fluctuation(point: Point, records: np.ndarray, chain: np.ndarray, name: str
 
     The second is taken about the samples' own mean, which makes it too small by that mean's squared error.
     """
-    if point.ground or len(records) < 1 + point.sampled:
+    if math.isinf(point.beta):
         return Estimate(*np.full(3, np.nan))
     centre, factor = settled(point, estimate(records[name], chain)), point.beta**power
     squares = records[f"{name}_variance"] + (records[name] - centre.mean) ** 2 + centre.error**2
     found = estimate(factor * squares, chain, factor)
     # Where O takes two values equally often, the squares hardly scatter, and only the mean is noisy.
-    error = np.where(found.error > 0, np.hypot(found.error, math.sqrt(2) * factor * centre.error**2), 0.0)
+    error = np.where(found.error == 0, 0.0, np.hypot(found.error, math.sqrt(2) * factor * centre.error**2))
     return settled(point, found._replace(error=error))
 
 
@@ -160,19 +152,15 @@ def correlators(
             )
 
 
-def stages(dynamics: Dynamics) -> np.ndarray:
-    return np.arange(float(dynamics.stages)) if dynamics.chebyshev else dynamics.times
-
-
 def uncapped_until(dynamics: Dynamics, records: np.ndarray) -> float:
     """The last stage by which max_bond had cut no sample."""
     capped = records["capped"].any(axis=0) | records["cooling_capped"].any()
-    return largest(stages(dynamics)[~capped]) if len(records) else math.nan
+    return largest(dynamics.stages[~capped]) if len(records) else math.nan
 
 
 def truncation(dynamics: Dynamics, records: np.ndarray) -> Truncation:
     return Truncation(
-        stages(dynamics),
+        dynamics.stages,
         mean(records["bond_states"]),
         mean(records["bond_multiplets"]),
         mean(records["discarded"]),

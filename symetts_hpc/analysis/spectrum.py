@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from symetts_hpc.analysis.statistics import Estimate, estimate
-from symetts_hpc.methods.settings import window
+from symetts_hpc.analysis.statistics import estimate
+from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.calculation.transform import window
 
 REFINEMENT = 8
 """Frequencies per 2π/t_max, which makes their spacing π/(4 t_max)."""

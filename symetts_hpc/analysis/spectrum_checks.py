@@ -1,4 +1,4 @@
-"""What every true spectrum obeys, whatever computed it: it is positive, in detailed balance, and not aliased.
+"""What every true spectrum obeys, whatever computed it: it is positive, and in detailed balance.
 
 The checks use the Gaussian window of the run itself, so that the reader's choice of window cannot hide a
 fault. Each is a linear function of C(t), and so has an error bar from the samples.
@@ -10,18 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.analysis.finding import Finding, judged
 from symetts_hpc.analysis.results import series_of
 from symetts_hpc.analysis.statistics import estimate
-from symetts_hpc.methods import defaults
-from symetts_hpc.methods.settings import Component, Dynamics, Point, window
+from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.point import Component, Dynamics, Point
+from symetts_hpc.calculation.transform import window
 
 ALLOWED = 0.02
 """Of the peak. The window's own ripple is 0.5%, and the default truncation adds up to 1%."""
-ALIASED = 0.04
-"""The misfit between two stored times, over the part of C that varies. Up to twice the aliased weight."""
-STEADY = 0.02
-"""This share of the constant part counts as varying, since truncation and the Trotter error move it too."""
 WEAKEST = 0.1
 """A momentum counts as at least this share of the strongest."""
 TRUNCATION, ROUNDING = 1e-2, 1e-6
@@ -60,11 +56,16 @@ def _error_bars(chain: np.ndarray, tests: int) -> float:
     return -float(stdtrit(max(1, len(chain) // 2), FALSE_ALARMS / tests))
 
 
-def _mean_and_noise(
+def can_judge(point: Point, samples: int) -> bool:
+    """An error bar takes two samples."""
+    return samples >= (2 if point.method.has_error_bars else 1)
+
+
+def mean_and_noise(
     point: Point, values: np.ndarray, chain: np.ndarray, tests: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean of values[sample, ...], and how far noise can have moved it."""
-    if not point.sampled:
+    if not point.method.has_error_bars:
         return values[0], np.zeros(values.shape[1:])
     mean, error, _ = estimate(values, chain)
     # A few samples may be one state, which need not obey what the thermal average does.
@@ -104,7 +105,7 @@ class _Spectra:
         for line, values, peak in zip(self.lines, excess, self.peaks, strict=True):
             suspects = np.argsort(-values)[:SUSPECTS]
             kernel = np.sum([factors[suspects] * self.kernel(omega[suspects]) for factors, omega in terms], 0)
-            mean, noise = _mean_and_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
+            mean, noise = mean_and_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
             certain = mean - noise
             place = suspects[certain.argmax()]
             strain = max(0.0, certain.max()) / (ALLOWED * peak)
@@ -141,62 +142,11 @@ def _lines(dynamics: Dynamics, records: np.ndarray, component: Component) -> lis
     return lines
 
 
-def _misfits(
-    point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """How far `between` is from what the stored times imply, and the noise in that, as [component, momentum].
-
-    Without aliasing, they give the windowed C at any other time by Whittaker's series. A constant cannot
-    alias, and is left out so that a Bragg peak hides nothing.
-    """
-    times, between, interval = dynamics.times, dynamics.between, dynamics.measure_every
-    envelope, means = window(times, dynamics.t_max), records["correlator"].mean(axis=0)
-    constant = np.average(means.real, axis=-1, weights=envelope)
-    weights = envelope / window(between, dynamics.t_max)
-    weights[[0, -1]] /= 2
-    later, earlier = (weights * np.sinc((between - sign * times) / interval) for sign in (1, -1))
-    series = records["correlator"] - constant[..., None]
-    misfits = series @ later + (series @ earlier).conj() - (records["between"] - constant)
-    direction = np.exp(-1j * np.angle(misfits.mean(axis=0)))
-    misfit, noise = _mean_and_noise(point, (misfits * direction).real, chain, direction.size)
-    sizes = np.abs(envelope * (means - constant[..., None])).max(axis=-1)
-    if dynamics.source != "all":
-        sizes = np.maximum(sizes, WEAKEST * sizes.max(axis=1, keepdims=True))
-    sizes += STEADY * np.abs(constant) + ROUNDING / ALIASED
-    return misfit / sizes, noise / sizes
-
-
-def _aliasing(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Finding:
-    interval, measured = dynamics.measure_every, records["between"].any(axis=(1, 2))  # not in format 1
-    safe = min(defaults.measure_every(point.chain, point.field, dynamics.t_max), interval / 1.5)
-    advice = f"Run again with real_time.measure_every = {safe:.2g} or less."
-    ruled_out = not records["correlator"].any()
-    if np.count_nonzero(measured) >= 1 + point.sampled:
-        misfit, noise = _misfits(point, dynamics, records[measured], chain[measured])
-        row, index = np.unravel_index((misfit - noise).argmax(), misfit.shape)
-        if (certain := (misfit - noise)[row, index]) > ALIASED:
-            fact = (
-                "the spectrum is aliased, so lines appear at false energies: between two stored times, C(t) "
-                f"of {dynamics.components[row]} at k = {dynamics.momenta[index]:.4g} misses what they imply "
-                f"by {misfit[row, index]:.0%} of its variation."
-            )
-            return judged("Spectra", certain / ALIASED, fact, advice)
-        ruled_out = (misfit + noise).max() <= ALIASED
-    if ruled_out or interval * (defaults.largest_transfer(point.chain) + abs(point.field)) <= math.pi:
-        return Finding("Spectra", 0, "the stored times resolve every line.")
-    fact = "the stored times are too far apart for this model's highest lines, which may be aliased."
-    return judged("Spectra", math.inf, fact, advice)
-
-
 def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> Iterator[Finding]:
     dynamics = point.dynamics
-    if dynamics is None or len(records) < 1 + point.sampled:
+    if dynamics is None or not can_judge(point, len(records)):
         return
-    end = dynamics.t_max
-    if dynamics.chebyshev:
-        end = min(end, 0.7 * records["resolved_time"].min())  # its window must have ended by then
-    else:
-        yield _aliasing(point, dynamics, records, chain)
+    end = dynamics.solver.longest_window(dynamics, records)
     spectra = [
         _Spectra(point, dynamics, _lines(dynamics, records, c), chain, end) for c in dynamics.components
     ]

@@ -1,20 +1,11 @@
 """Means of Markov chains, with error bars that account for autocorrelation."""
 
-from typing import NamedTuple
-
 import numpy as np
+
+from symetts_hpc.calculation.averages import Estimate
 
 ROUNDING = 1e-11
 """Samples that differ by less than this fraction of their size count as equal."""
-
-
-class Estimate(NamedTuple):
-    """Arrays with the shape of one sample. An undefined number is NaN."""
-
-    mean: np.ndarray
-    error: np.ndarray
-    inefficiency: np.ndarray
-    """How many samples are worth one independent sample: twice the integrated autocorrelation time."""
 
 
 def estimate(values: np.ndarray, chain: np.ndarray, size: float = 0.0) -> Estimate:

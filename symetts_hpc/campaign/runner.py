@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import h5py
 
-from symetts_hpc.campaign import engine
-from symetts_hpc.campaign.checkpoints import Checkpoints
-from symetts_hpc.campaign.directory import claim
-from symetts_hpc.campaign.ledger import Ledger
-from symetts_hpc.campaign.link import Link
-from symetts_hpc.campaign.master import Master
-from symetts_hpc.campaign.messages import Begin, End
-from symetts_hpc.campaign.presence import Presence
-from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.mpi.link import Link
+from symetts_hpc.campaign.mpi.master import Master
+from symetts_hpc.campaign.scheduling import kernel_loading
+from symetts_hpc.campaign.scheduling.executor import Executor
+from symetts_hpc.campaign.scheduling.ledger import Ledger
+from symetts_hpc.campaign.scheduling.messages import Begin, End
 from symetts_hpc.campaign.stopping import Interrupted, Stop, interruptible
-from symetts_hpc.campaign.store import Store, open_together, prepare
+from symetts_hpc.campaign.storage.checkpoints import Checkpoints
+from symetts_hpc.campaign.storage.directory import claim
+from symetts_hpc.campaign.storage.presence import Presence
+from symetts_hpc.campaign.storage.shares import Share
+from symetts_hpc.campaign.storage.store import Store, open_together, prepare
 from symetts_hpc.job import Job
 
 log = logging.getLogger(__name__)
@@ -94,11 +95,9 @@ def _compute(
     if not progress().finished and not stop.requested:
         try:
             with interruptible():
-                engine.warm(begin.job.points)
+                kernel_loading.warm(begin.job.points)
         except Interrupted:
             return progress()
-        from symetts_hpc.campaign.executor import Executor
-
         master = Master(begin.job, ledger, link, stop, lambda: on_progress(progress()))
         master.run(Executor(begin.job, checkpoints, stop, master.attend).run)
     if progress().finished and begin.share.count == 1:

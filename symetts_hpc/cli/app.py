@@ -6,7 +6,6 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from symetts_hpc import __version__
 from symetts_hpc.cli.check import check
 from symetts_hpc.cli.figures import figures
 from symetts_hpc.cli.init import init
@@ -14,6 +13,7 @@ from symetts_hpc.cli.results import export, report, status
 from symetts_hpc.cli.run import run
 from symetts_hpc.cli.submit import submit
 from symetts_hpc.errors import RunError, SymettsError
+from symetts_hpc.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -18,9 +18,9 @@ def check(
     ] = False,
 ) -> None:
     """Validate a job and print it as understood."""
-    from symetts_hpc.cli.tables import print_table, print_warnings
+    from symetts_hpc.cli.terminal import print_table, print_warnings
     from symetts_hpc.job import load_job
-    from symetts_hpc.report.text import model_unit, points_table, settings_table
+    from symetts_hpc.report.summary import model_unit, points_table, settings_table
 
     job = load_job(job_file)
     print_table(settings_table(job), sys.stdout)
@@ -34,9 +34,9 @@ def check(
 def _print_estimate(job: "Job") -> None:
     from rich.filesize import decimal
 
-    from symetts_hpc.campaign.estimate import estimate
+    from symetts_hpc.campaign.cost import estimate
     from symetts_hpc.cli.progress import show_messages
-    from symetts_hpc.cli.tables import print_table
+    from symetts_hpc.cli.terminal import print_table
 
     show_messages()
     print("Trying each point on this machine...", file=sys.stderr, flush=True)

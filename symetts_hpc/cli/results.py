@@ -25,9 +25,9 @@ class Format(StrEnum):
 def status(directory: Directory) -> None:
     """Show a run's progress, errors so far and time left."""
     from symetts_hpc.analysis.results import STATIC_FIELDS
-    from symetts_hpc.campaign import read_run
-    from symetts_hpc.cli.tables import print_results, print_warnings
-    from symetts_hpc.report.text import progress
+    from symetts_hpc.campaign.storage.reader import read_run
+    from symetts_hpc.cli.terminal import print_results, print_warnings
+    from symetts_hpc.report.summary import progress
 
     run = read_run(directory, STATIC_FIELDS)
     print(progress(run))
@@ -45,11 +45,11 @@ def export(
     timings: Annotated[bool, typer.Option("--timings", help="Add the CPU time against t.")] = False,
 ) -> None:
     """Write a run's results to standard output, in model units."""
-    from symetts_hpc.analysis.transform import Transform
-    from symetts_hpc.campaign import read_run
-    from symetts_hpc.cli.tables import print_warnings
-    from symetts_hpc.report.export import Extras, write_csv, write_json
-    from symetts_hpc.report.text import all_warnings, summarize
+    from symetts_hpc.calculation.transform import Transform
+    from symetts_hpc.campaign.storage.reader import read_run
+    from symetts_hpc.cli.terminal import print_warnings
+    from symetts_hpc.report.numbers.export import Extras, write_csv, write_json
+    from symetts_hpc.report.summary import all_warnings, summarize
 
     transform, run = Transform(window, omega, predict), read_run(directory)
     summaries = summarize(run, transform)
@@ -67,13 +67,13 @@ def report(
     predict: Predict = None,
 ) -> None:
     """Draw a run's figures, and gather them in DIR/report.html."""
-    from symetts_hpc.analysis.transform import Transform
-    from symetts_hpc.campaign import read_run
-    from symetts_hpc.cli.tables import print_warnings
-    from symetts_hpc.report.measured import read_measured
+    from symetts_hpc.calculation.transform import Transform
+    from symetts_hpc.campaign.storage.reader import read_run
+    from symetts_hpc.cli.terminal import print_warnings
+    from symetts_hpc.report.figures.pictures import measurement_warnings
+    from symetts_hpc.report.measured.points import read_measured
     from symetts_hpc.report.page import write_report
-    from symetts_hpc.report.pictures import measurement_warnings
-    from symetts_hpc.report.text import all_warnings, summarize
+    from symetts_hpc.report.summary import all_warnings, summarize
 
     transform, run = Transform(window, omega, predict), read_run(directory)
     measured = [read_measured(path, run.job) for path in data or ()]

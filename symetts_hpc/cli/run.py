@@ -29,14 +29,17 @@ def run(
     ] = None,
 ) -> None:
     """Run a job, alone or under mpiexec or srun. The same command resumes or extends it."""
-    from symetts_hpc.campaign import allocation, launch, read_run, stopping
-    from symetts_hpc.campaign.layout import data_bytes
+    from symetts_hpc.calculation.records import BY_MOMENTUM
+    from symetts_hpc.campaign import stopping
+    from symetts_hpc.campaign.mpi import launch
     from symetts_hpc.campaign.runner import run_job
-    from symetts_hpc.campaign.shares import Share
+    from symetts_hpc.campaign.slurm import allocation
+    from symetts_hpc.campaign.storage.layout import data_bytes
+    from symetts_hpc.campaign.storage.reader import read_run
+    from symetts_hpc.campaign.storage.shares import Share
     from symetts_hpc.cli.progress import progress_display, show_messages
-    from symetts_hpc.cli.tables import print_results, print_warnings
+    from symetts_hpc.cli.terminal import print_results, print_warnings
     from symetts_hpc.job import load_job
-    from symetts_hpc.methods.records import BY_MOMENTUM, record_dtype
 
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"--time-limit {time_limit:g}: expected a positive number of seconds")
@@ -70,5 +73,5 @@ def run(
     else:
         # The verdict needs the correlators, but those of a large run may not fit in a rank's memory.
         small = data_bytes(job, Share()) <= JUDGED_BYTES
-        fields = set(record_dtype(job.points[0]).names or ()) - set(BY_MOMENTUM)
+        fields = set(job.points[0].record_dtype.names or ()) - set(BY_MOMENTUM)
         print_results(read_run(out, None if small else fields))

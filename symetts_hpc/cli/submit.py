@@ -32,11 +32,11 @@ def submit(
     ] = False,
 ) -> None:
     """Submit a job to SLURM. It requeues itself until it is done; submit again to replace lost tasks."""
-    from symetts_hpc.campaign import slurm
-    from symetts_hpc.campaign.shares import Share
-    from symetts_hpc.campaign.srun import srun_options
+    from symetts_hpc.campaign.slurm import submission
+    from symetts_hpc.campaign.slurm.srun import srun_options
+    from symetts_hpc.campaign.storage.shares import Share
     from symetts_hpc.cli.progress import show_messages
-    from symetts_hpc.cli.tables import print_warnings
+    from symetts_hpc.cli.terminal import print_warnings
     from symetts_hpc.job import load_job
 
     options = sbatch_options or []
@@ -46,19 +46,19 @@ def submit(
     Share(1, array).check(job)
     show_messages()
     print_warnings(job.warnings)
-    request = slurm.Request(job_file.stem, out, ranks, array, srun_options(ranks), options)
+    request = submission.Request(job_file.stem, out, ranks, array, srun_options(ranks), options)
     if dry_run:
         print(shlex.join(request.command(range(1, array + 1))))
         return
     if not shutil.which("sbatch"):
         raise RunError("sbatch is not on the PATH. Submit from a SLURM login node, or use `symetts run`.")
 
-    slurm.stage(job, out)
-    numbers = slurm.shares_to_submit(out, array)
+    submission.stage(job, out)
+    numbers = submission.shares_to_submit(out, array)
     if not numbers:
         print(f"Nothing to submit: all of {out} is done or running.", file=sys.stderr)
         return
-    job_id = slurm.sbatch(request.command(numbers))
+    job_id = submission.sbatch(request.command(numbers))
     tasks = f" with {len(numbers)} of {array} shares" if array > 1 else ""
     print(
         f"Submitted job {job_id}{tasks}. Follow it with: symetts status {shlex.quote(str(out))}",

@@ -1,6 +1,6 @@
 """The job file: from text as the user saved it to settings in model units."""
 
 from symetts_hpc.job.load import load_job, parse_job
-from symetts_hpc.job.stored import Job, Setting, differences, job_from_json, job_to_json
+from symetts_hpc.job.resolved import Job, Setting, differences
 
-__all__ = ["Job", "Setting", "differences", "job_from_json", "job_to_json", "load_job", "parse_job"]
+__all__ = ["Job", "Setting", "differences", "load_job", "parse_job"]

@@ -3,30 +3,37 @@
 import math
 from collections.abc import Iterator
 
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW
 from symetts_hpc.job.schema import JobFile
 from symetts_hpc.methods import defaults
-from symetts_hpc.methods.settings import WIDTH_TIMES_WINDOW, Point
+from symetts_hpc.methods.preparations.purification import Purification
+from symetts_hpc.methods.solvers.chebyshev import Chebyshev
 from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import highest_frequency
 
 
 def _idle_keys(file: JobFile, points: tuple[Point, ...]) -> Iterator[str]:
     dynamics, typed = points[0].dynamics, file.real_time.model_fields_set
-    if file.chebyshev.model_fields_set and not (dynamics and dynamics.chebyshev):
+    if file.chebyshev.model_fields_set and not (dynamics and isinstance(dynamics.solver, Chebyshev)):
         yield '[chebyshev] has no effect without solver = "chebyshev" under [structure_factor].'
     if dynamics is None:
         if typed:
             yield "[real_time] has no effect without [structure_factor]: this job computes statics only."
-    elif dynamics.chebyshev:
+    elif isinstance(dynamics.solver, Chebyshev):
         if idle := sorted(typed - {"cutoff", "max_bond"}):
             yield f"chebyshev takes only cutoff and max_bond from [real_time], not {', '.join(idle)}."
-    elif file.real_time.backward_ancillas and not any(point.purified for point in points):
+    elif file.real_time.backward_ancillas and not any(
+        isinstance(point.method, Purification) for point in points
+    ):
         yield 'real_time.backward_ancillas has no effect without method = "purification" at T > 0.'
 
 
 def _couplings(chain: Chain) -> Iterator[str]:
     seen: dict[tuple[int, int, int], int] = {}
-    for number, term in enumerate(chain.cell.couplings, start=1):
-        bond = max((term.offset, term.first, term.second), (-term.offset, term.second, term.first))
+    for number, term in enumerate(chain.cell.two_spin_terms, start=1):
+        first, second = term.spins
+        bond = max((term.offset, first, second), (-term.offset, second, first))
         if seen.setdefault(bond, number) != number:
             yield f"model.couplings: {seen[bond]} and {number} are the same bond, and add up. List it once."
         if abs(term.offset) >= chain.cells:
@@ -35,21 +42,17 @@ def _couplings(chain: Chain) -> Iterator[str]:
 
 def doubts(file: JobFile, points: tuple[Point, ...]) -> Iterator[str]:
     """Warnings about settings that are valid, but unlikely to give what the user wants."""
-    if file.ensemble.collapse == "z" and any(point.sampled for point in points):
-        yield (
-            'collapse = "z" is not ergodic: each Markov chain keeps its first total Sz, so the averages '
-            'are biased. Use "mixed" or "random".'
-        )
+    yield from dict.fromkeys(doubt for point in points for doubt in point.method.doubts())
     yield from _idle_keys(file, points)
     if file.model.name == "custom":
         yield from _couplings(points[0].chain)
     strongest = max(points, key=lambda point: abs(point.field))
     if file.structure_factor is None or (dynamics := strongest.dynamics) is None:
         return
-    longest = math.pi / defaults.highest_frequency(strongest.chain, strongest.field, dynamics.t_max)
+    longest = math.pi / highest_frequency(strongest.chain, strongest.field, dynamics.t_max)
     if (
         file.real_time.measure_every
-        and not dynamics.chebyshev
+        and not isinstance(dynamics.solver, Chebyshev)
         and dynamics.measure_every > longest * (1 + 1e-9)
     ):
         safe = defaults.measure_every(strongest.chain, strongest.field, dynamics.t_max)

@@ -7,9 +7,9 @@ import numpy as np
 from symetts_hpc.job import schema
 from symetts_hpc.job.model import material
 from symetts_hpc.job.neutrons import crystal
+from symetts_hpc.job.resolved import Job
 from symetts_hpc.job.schema import JobFile
-from symetts_hpc.job.stored import Job
-from symetts_hpc.job.text import parse
+from symetts_hpc.job.toml_text import parse
 from symetts_hpc.models.crystal import form_factor, lacks_moment
 
 TOLERANCE = 0.005

@@ -2,15 +2,16 @@
 
 from pathlib import Path
 
-from symetts_hpc.errors import InputError
-from symetts_hpc.job import limits, schema, spelling
+from symetts_hpc.calculation import limits
+from symetts_hpc.errors import BadKey, InputError
+from symetts_hpc.job import schema, spelling
 from symetts_hpc.job.doubts import doubts
 from symetts_hpc.job.form_factors import momentless_ions
 from symetts_hpc.job.model import material
 from symetts_hpc.job.points import resolve_points
 from symetts_hpc.job.repeats import repeats
-from symetts_hpc.job.stored import Job
-from symetts_hpc.job.text import BadKey, decode, locate, parse
+from symetts_hpc.job.resolved import Job
+from symetts_hpc.job.toml_text import decode, locate, parse
 
 
 def load_job(path: Path | str) -> Job:

@@ -1,13 +1,15 @@
 """The chain, its unit of energy, and the fields and temperatures in that unit."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from symetts_hpc.job import limits
+from symetts_hpc.calculation import limits
+from symetts_hpc.errors import BadKey
 from symetts_hpc.job.schema import Ensemble, Model
-from symetts_hpc.job.text import BadKey
+from symetts_hpc.job.terms import Exchange
 from symetts_hpc.models import presets
-from symetts_hpc.models.chain import Chain, Coupling, UnitCell
+from symetts_hpc.models.chain import Chain, UnitCell
 from symetts_hpc.models.units import Quantity, Scale, kelvin_per
 
 _PARAMETERS = {
@@ -25,6 +27,9 @@ class Material(NamedTuple):
     scale: Scale | None
     parameters: dict[str, float]
     """Of a named model, by job-file key and in model units."""
+    couplings: tuple[Exchange, ...] = ()
+    anisotropy: tuple[float, ...] = ()
+    """Of a custom model, as its file lists them and in model units."""
 
 
 def material(model: Model) -> Material:
@@ -38,7 +43,7 @@ def material(model: Model) -> Material:
         scale, parameters = _in_largest({key: Quantity(J, "K") for key, J in kelvin.items()}, g)
         cell = presets.azurite()
     elif model.name == "custom":
-        (scale, cell), parameters = _custom(model, g), {}
+        return _custom(model, g)
     elif model.name == "xxz":
         scale, parameters = _in_largest({"J": model.J or Quantity(1.0)}, g)
         parameters["delta"] = 1.0 if model.delta is None else model.delta
@@ -51,12 +56,16 @@ def material(model: Model) -> Material:
                 raise BadKey(f"model.{key}", "missing; diamond_chain needs J1, J2 and J3")
         scale, parameters = _in_largest(couplings, g)
         cell = presets.diamond_chain(**parameters)
+    return Material(_chain(model, cell), g, scale, parameters)
+
+
+def _chain(model: Model, cell: UnitCell) -> Chain:
     size = len(cell.two_spins)
     cells, left_over = divmod(model.sites, size)
     if left_over:
         near = " or ".join(str(n * size) for n in (cells, cells + 1) if 0 < n * size <= limits.SITES)
         raise BadKey("model.sites", f"{model.name} has {size} spins per unit cell; use {near}")
-    return Material(Chain(cell, cells), g, scale, parameters)
+    return Chain(cell, cells)
 
 
 def for_each_spin(key: str, values: tuple[T, ...], size: int) -> tuple[T, ...]:
@@ -65,7 +74,7 @@ def for_each_spin(key: str, values: tuple[T, ...], size: int) -> tuple[T, ...]:
     return values * (size // len(values))
 
 
-def _custom(model: Model, g: float) -> tuple[Scale | None, UnitCell]:
+def _custom(model: Model, g: float) -> Material:
     if model.spins is None or model.couplings is None:
         key = "spins" if model.spins is None else "couplings"
         raise BadKey(f"model.{key}", "missing; custom needs spins and couplings")
@@ -82,17 +91,19 @@ def _custom(model: Model, g: float) -> tuple[Scale | None, UnitCell]:
             J = in_model_units("", term.J, scale, "meV")
         except BadKey as problem:
             raise BadKey("model.couplings", f"coupling {number}: {problem}") from None
-        couplings.append(Coupling(term.first, term.second, term.offset, J, term.delta))
+        couplings.append(replace(term, J=Quantity(J)))
     positions = model.positions or tuple(site / size for site in range(size))
     if len(positions) != size:
         raise BadKey("model.positions", f"expected one for each of the cell's {size} spins")
-    anisotropy = for_each_spin("model.anisotropy", model.anisotropy or (Quantity(0.0),), size)
-    return scale, UnitCell(
-        tuple(round(2 * spin) for spin in model.spins),
-        tuple(couplings),
-        tuple(in_model_units("model.anisotropy", D, scale, "meV") for D in anisotropy),
-        tuple((0.0, y, 0.0) for y in positions),
-    )
+    typed = for_each_spin("model.anisotropy", model.anisotropy or (Quantity(0.0),), size)
+    anisotropy = tuple(in_model_units("model.anisotropy", D, scale, "meV") for D in typed)
+    terms = [
+        presets.exchange(each.first, each.second, each.offset, each.J.value, each.delta) for each in couplings
+    ]
+    terms += [presets.single_ion(spin, D) for spin, D in enumerate(anisotropy) if D]
+    two_spins = tuple(round(2 * spin) for spin in model.spins)
+    cell = UnitCell(two_spins, tuple(terms), tuple((0.0, y, 0.0) for y in positions))
+    return Material(_chain(model, cell), g, scale, {}, tuple(couplings), anisotropy)
 
 
 def _scale(couplings: list[tuple[str, Quantity]], g: float) -> Scale | None:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from symetts_hpc.job import limits
+from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.point import Scattering
+from symetts_hpc.errors import BadKey
 from symetts_hpc.job.model import Material, fields, for_each_spin, in_model_units
 from symetts_hpc.job.schema import JobFile, Neutrons
-from symetts_hpc.job.text import BadKey
-from symetts_hpc.methods.settings import Scattering
 from symetts_hpc.models import presets
 from symetts_hpc.models.crystal import form_factor
 

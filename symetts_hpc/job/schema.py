@@ -4,12 +4,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
-from symetts_hpc.job import limits, terms, values
-from symetts_hpc.job.text import BadKey
+from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.point import Component
+from symetts_hpc.errors import BadKey
+from symetts_hpc.job import terms, values
 from symetts_hpc.job.values import choice, one_or_more, real, suggestion, whole
-from symetts_hpc.methods.settings import Component
+from symetts_hpc.methods.catalogue import METHODS, SOLVERS
+from symetts_hpc.methods.preparations.ground_state import GroundState
+from symetts_hpc.methods.sampling.markov_chain import COLLAPSES
 from symetts_hpc.models.crystal import Ion, Lattice, Vector, parse_ion
 from symetts_hpc.models.units import Quantity
+
+THERMAL_METHODS = [name for name in METHODS if name != GroundState.name]
+"""Temperature 0 chooses the ground state, whatever the method."""
 
 Energy = Annotated[Quantity | None, PlainValidator(values.energy)]
 Energies = Annotated[tuple[Quantity, ...] | None, PlainValidator(values.energies)]
@@ -45,18 +52,13 @@ class Model(Table):
 
 
 class Ensemble(Table):
-    method: Annotated[
-        Literal["symetts", "metts", "purification"],
-        PlainValidator(choice("symetts", "metts", "purification")),
-    ] = "symetts"
+    method: Annotated[str, PlainValidator(choice(*THERMAL_METHODS))] = "symetts"
     symmetry: Annotated[Literal["u1", "su2"], PlainValidator(choice("u1", "su2"))] = "u1"
     beta: Annotated[tuple[float, ...] | None, PlainValidator(values.numbers(real(0), limits.POINTS))] = None
     temperature: Energies = None
     samples: Annotated[int, PlainValidator(whole(1, limits.SAMPLES))] = 1
     seed: Annotated[int, PlainValidator(whole(0, limits.SEED))] = 0
-    collapse: Annotated[Literal["mixed", "random", "z"], PlainValidator(choice("mixed", "random", "z"))] = (
-        "mixed"
-    )
+    collapse: Annotated[str, PlainValidator(choice(*COLLAPSES))] = "mixed"
     chains: Annotated[int, PlainValidator(whole(1, limits.CHAINS))] = 8
     warmup: Annotated[int, PlainValidator(whole(0, limits.WARMUP))] = 10
 
@@ -85,7 +87,7 @@ class StructureFactor(Table):
     ] = None
     source: Annotated[Literal["all", "center"], PlainValidator(choice("all", "center"))] = "all"
     elastic: Annotated[bool, PlainValidator(values.boolean)] = True
-    solver: Annotated[str, PlainValidator(choice("time", "chebyshev"))] = "time"
+    solver: Annotated[str, PlainValidator(choice(*SOLVERS))] = "time"
     q_perpendicular: Annotated[tuple[float, float] | None, PlainValidator(values.pair)] = None
 
 

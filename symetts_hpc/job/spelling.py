@@ -1,16 +1,14 @@
 """Every key of a job in one canonical spelling, both as typed and as resolved."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
+from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.job.model import Material, betas, fields
 from symetts_hpc.job.neutrons import crystal
+from symetts_hpc.job.resolved import Setting
 from symetts_hpc.job.schema import JobFile
-from symetts_hpc.job.stored import Setting
-from symetts_hpc.job.terms import Exchange
-from symetts_hpc.methods.settings import Dynamics, Evolution, Point
-from symetts_hpc.models.units import Quantity
 
 
 def spell(value: Any) -> str:
@@ -48,18 +46,19 @@ def _model(file: JobFile, material: Material) -> dict[str, Any]:
         key: value if key == "delta" else energy(value) for key, value in material.parameters.items()
     }
     if file.model.name == "custom":
-        couplings = [Exchange(t.first, t.second, t.offset, Quantity(t.J), t.delta) for t in cell.couplings]
         parameters = {
             "spins": [two_s / 2 for two_s in cell.two_spins],
-            "couplings": spell(couplings) + (f" in units of {energy(1.0)}" if material.scale else ""),
-            "anisotropy": cell.anisotropy,
+            "couplings": spell(material.couplings)
+            + (f" in units of {energy(1.0)}" if material.scale else ""),
+            "anisotropy": material.anisotropy,
             "positions": [y for _, y, _ in cell.positions],
         }
     size = {"name": file.model.name, "sites": file.model.sites}
     return size | parameters | {"g": material.g, "field": fields(file.model, material.scale)}
 
 
-def _dynamics(file: JobFile, material: Material, dynamics: list[Dynamics]) -> dict[str, dict[str, Any]]:
+def _dynamics(file: JobFile, material: Material, points: tuple[Point, ...]) -> dict[str, dict[str, Any]]:
+    dynamics = [point.dynamics for point in points if point.dynamics]
     first, evolution = dynamics[0], _evolution([each.evolution for each in dynamics])
     tables: dict[str, dict[str, Any]] = {
         "real_time": {
@@ -73,14 +72,16 @@ def _dynamics(file: JobFile, material: Material, dynamics: list[Dynamics]) -> di
             "transform": first.transform,
             "source": first.source,
             "elastic": first.elastic,
-            "solver": "chebyshev" if first.chebyshev else "time",
+            "solver": first.solver.name,
         },
     }
-    if first.chebyshev:
+    if keys := first.solver.keys():
+        tables[first.solver.table] = keys
+    if not first.evolution.step:
         tables["real_time"] = {key: evolution[key] for key in ("cutoff", "max_bond")}
-        tables["chebyshev"] = asdict(first.chebyshev)
     elif file.ensemble.method == "purification":
-        tables["real_time"]["backward_ancillas"] = _per_point([each.backward_ancillas for each in dynamics])
+        backward = [point.method.keys().get("backward_ancillas", False) for point in points]
+        tables["real_time"]["backward_ancillas"] = _per_point(backward)
     if first.scattering:
         tables["neutrons"] = crystal(file, material)
     elif file.model.name == "azurite":
@@ -95,8 +96,8 @@ def settings(file: JobFile, material: Material, points: tuple[Point, ...]) -> It
         "ensemble": ensemble | {"beta": betas(file.ensemble, material.scale)},
         "imaginary_time": _evolution([point.cooling for point in points]),
     }
-    if dynamics := [point.dynamics for point in points if point.dynamics]:
-        tables |= _dynamics(file, material, dynamics)
+    if points[0].dynamics:
+        tables |= _dynamics(file, material, points)
     for name, resolved in tables.items():
         table = getattr(file, name)
         for key, value in resolved.items():

@@ -5,7 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from symetts_hpc.job import limits, values
+from symetts_hpc.calculation import limits
+from symetts_hpc.job import values
 from symetts_hpc.models.units import Quantity
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from symetts_hpc.job import limits
+from symetts_hpc.calculation import limits
 from symetts_hpc.models.crystal import Lattice, Vector
 from symetts_hpc.models.units import Quantity, parse_quantity
 

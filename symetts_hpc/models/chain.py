@@ -1,41 +1,65 @@
 """An open spin chain as a repeated unit cell, in model units.
 
-H = Σ J (Sx Sx + Sy Sy + delta Sz Sz) + Σ D (Sz)². The field is not part of a chain.
+Its Hamiltonian is a list of operators on one spin or on two. The field is not part of a chain.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from symetts_hpc.models.operators import Operator
+
 
 @dataclass(frozen=True)
-class Coupling:
-    """An exchange between spin `first` of a cell and spin `second`, `offset` cells to the right."""
+class Term:
+    """An operator on one or two `spins` of a cell. The second lies `offset` cells to the right."""
 
-    first: int
-    second: int
-    offset: int
-    J: float
-    delta: float = 1.0
+    operator: Operator
+    spins: tuple[int, ...]
+    offset: int = 0
 
 
 @dataclass(frozen=True)
 class UnitCell:
     two_spins: tuple[int, ...]
     """Twice the spin of each site."""
-    couplings: tuple[Coupling, ...]
-    anisotropy: tuple[float, ...]
+    terms: tuple[Term, ...]
     positions: tuple[tuple[float, float, float], ...]
     """Fractional coordinates. The chain runs along the second axis."""
 
+    @property
+    def one_spin_terms(self) -> list[Term]:
+        return [term for term in self.terms if len(term.spins) == 1]
+
+    @property
+    def two_spin_terms(self) -> list[Term]:
+        return [term for term in self.terms if len(term.spins) == 2]
+
+    def two_spins_of(self, term: Term) -> tuple[int, ...]:
+        return tuple(self.two_spins[spin] for spin in term.spins)
+
+    @cached_property
+    def anisotropic_terms(self) -> list[Term]:
+        return [term for term in self.terms if not term.operator.isotropic(self.two_spins_of(term))]
+
+
+class OnSite(NamedTuple):
+    """A term on one spin of the whole chain."""
+
+    spin: int
+    operator: Operator
+
 
 class Bond(NamedTuple):
-    """An exchange between two spins of the whole chain, with left < right."""
+    """A term on two spins of the whole chain, with left < right."""
 
     left: int
     right: int
-    J: float
-    delta: float
+    operator: Operator
+
+    @classmethod
+    def between(cls, first: int, second: int, operator: Operator) -> "Bond":
+        return cls(first, second, operator) if first < second else cls(second, first, operator.swapped())
 
 
 @dataclass(frozen=True)
@@ -51,31 +75,44 @@ class Chain:
         return self.cell.two_spins * self.cells
 
     @property
-    def anisotropy(self) -> tuple[float, ...]:
-        return self.cell.anisotropy * self.cells
+    def on_site(self) -> list[OnSite]:
+        """Every non-zero term on one spin."""
+        starts = range(0, len(self), len(self.cell.two_spins))
+        terms = [term for term in self.cell.one_spin_terms if term.operator.strength]
+        return [OnSite(start + term.spins[0], term.operator) for start in starts for term in terms]
 
     @property
     def bonds(self) -> list[Bond]:
-        """Every non-zero exchange that has both ends on the chain."""
-        size = len(self.cell.two_spins)
-        bonds = []
+        """Every non-zero term on two spins that has both ends on the chain."""
+        size, bonds = len(self.cell.two_spins), []
+        terms = [term for term in self.cell.two_spin_terms if term.operator.strength]
         for cell in range(self.cells):
-            for term in self.cell.couplings:
-                if term.J != 0 and 0 <= cell + term.offset < self.cells:
-                    ends = cell * size + term.first, (cell + term.offset) * size + term.second
-                    bonds.append(Bond(min(ends), max(ends), term.J, term.delta))
+            for term in terms:
+                if 0 <= cell + term.offset < self.cells:
+                    first, second = cell * size + term.spins[0], (cell + term.offset) * size + term.spins[1]
+                    bonds.append(Bond.between(first, second, term.operator))
         return bonds
+
+    def scaled(self, factor: float) -> "Chain":
+        """The chain of factor × H."""
+        terms = tuple(replace(term, operator=term.operator.scaled(factor)) for term in self.cell.terms)
+        return replace(self, cell=replace(self.cell, terms=terms))
 
     @cached_property
     def mirror_symmetric(self) -> bool:
         """Whether H is the same with the spins numbered from the other end."""
-        last, bonds = len(self) - 1, self.bonds
-        mirrored = [Bond(last - right, last - left, J, delta) for left, right, J, delta in bonds]
-        spins = list(zip(self.two_spins, self.anisotropy, strict=True))
-        return spins == spins[::-1] and sorted(bonds) == sorted(mirrored)
+        last, bonds, on_site = len(self) - 1, self.bonds, self.on_site
+        mirrored_bonds = [
+            Bond.between(last - left, last - right, operator) for left, right, operator in bonds
+        ]
+        mirrored_on_site = [OnSite(last - spin, operator) for spin, operator in on_site]
+        return (
+            self.two_spins == self.two_spins[::-1]
+            and sorted(bonds) == sorted(mirrored_bonds)
+            and sorted(on_site) == sorted(mirrored_on_site)
+        )
 
     @property
     def isotropic(self) -> bool:
         """Whether H commutes with every rotation of the spins."""
-        exchange = all(term.delta == 1 or term.J == 0 for term in self.cell.couplings)
-        return exchange and not any(self.cell.anisotropy)
+        return not self.cell.anisotropic_terms

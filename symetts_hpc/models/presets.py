@@ -1,9 +1,10 @@
-"""The named models."""
+"""The named interactions and models."""
 
 from dataclasses import replace
 
-from symetts_hpc.models.chain import Coupling, UnitCell
+from symetts_hpc.models.chain import Term, UnitCell
 from symetts_hpc.models.crystal import Ion, Lattice
+from symetts_hpc.models.operators import Operator, Product
 
 AZURITE_KELVIN = {"J1": 15.51, "J2": 33.0, "J3": 6.93, "Jm": 4.62}
 AZURITE_G = 2.06
@@ -16,22 +17,32 @@ AZURITE_CRYSTAL = {
 }
 
 
+def exchange(first: int, second: int, offset: int, J: float, delta: float = 1.0) -> Term:
+    """J (Sx Sx + Sy Sy + delta Sz Sz) between spin `first` of a cell and spin `second`, `offset` cells on."""
+    return Term(Operator(J, (Product(0.5, ("+", "-")), Product(delta, ("z", "z")))), (first, second), offset)
+
+
+def single_ion(spin: int, D: float) -> Term:
+    """D (Sz)²"""
+    return Term(Operator(D, (Product(1.0, ("zz",)),)), (spin,))
+
+
 def xxz(J: float = 1.0, delta: float = 1.0) -> UnitCell:
-    return UnitCell((1,), (Coupling(0, 0, 1, J, delta),), (0.0,), ((0.0, 0.0, 0.0),))
+    return UnitCell((1,), (exchange(0, 0, 1, J, delta),), ((0.0, 0.0, 0.0),))
 
 
 def diamond_chain(J1: float, J2: float, J3: float, Jm: float) -> UnitCell:
     """Cells of (d1, d2, m), with the dimer at 0 and the monomer at ½."""
     d1, d2, m = range(3)
     couplings = (
-        Coupling(d1, d2, 0, J2),
-        Coupling(m, d2, 0, J1),
-        Coupling(m, d1, 1, J1),
-        Coupling(m, d1, 0, J3),
-        Coupling(m, d2, 1, J3),
-        Coupling(m, m, 1, Jm),
+        exchange(d1, d2, 0, J2),
+        exchange(m, d2, 0, J1),
+        exchange(m, d1, 1, J1),
+        exchange(m, d1, 0, J3),
+        exchange(m, d2, 1, J3),
+        exchange(m, m, 1, Jm),
     )
-    return UnitCell((1, 1, 1), couplings, (0.0,) * 3, ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.5, 0.0)))
+    return UnitCell((1, 1, 1), couplings, ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.5, 0.0)))
 
 
 def azurite() -> UnitCell:

@@ -1,14 +1,17 @@
 """A chain as sites, and its Hamiltonian as one dense term for each window of `models.grouping`."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from symetts_hpc.models.chain import Bond, Chain
+from symetts_hpc.models.chain import Bond, Chain, OnSite
 from symetts_hpc.models.grouping import grouping
+from symetts_hpc.models.operators import Words, word_matrix
 from symetts_hpc.mps.sites import Site, embed, purified, site_of
 from symetts_hpc.tensors.paths import Legs
 
@@ -17,7 +20,7 @@ Ancillas = Literal["none", "idle", "backward"]
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class DenseTerm:
     """A dense operator on consecutive sites. Equal terms of a lattice are one object."""
 
     sites: tuple[Site, ...]
@@ -30,7 +33,7 @@ class Term:
 
 class Window(NamedTuple):
     first: int
-    term: Term
+    term: DenseTerm
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,27 +46,68 @@ class Lattice:
 
 
 @cache
-def total_sz(*sites: Site) -> Term:
+def total_sz(*sites: Site) -> DenseTerm:
     """Of the spins, without their ancillas."""
     dimensions = [len(site.leg) for site in sites]
-    return Term(sites, np.sum([embed({i: site.z.sum(0)}, dimensions) for i, site in enumerate(sites)], 0))
+    return DenseTerm(
+        sites, np.sum([embed({i: site.z.sum(0)}, dimensions) for i, site in enumerate(sites)], 0)
+    )
 
 
-def hamiltonian_matrix(
-    sites: tuple[Site, ...], bonds: tuple[Bond, ...], anisotropy: tuple[float, ...]
-) -> np.ndarray:
-    """With the spins counted from the first of these sites."""
+class LocalTerms(NamedTuple):
+    """Those within a stretch of the chain, with the spins counted from its first."""
+
+    on_site: tuple[OnSite, ...]
+    bonds: tuple[Bond, ...]
+
+
+class ChainTerms:
+    """A chain's terms, sorted so that those of any short stretch are found at once."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._on_site: list[list[OnSite]] = [[] for _ in range(len(chain))]
+        self._starting: list[list[Bond]] = [[] for _ in range(len(chain))]
+        for term in chain.on_site:
+            self._on_site[term.spin].append(term)
+        for bond in chain.bonds:
+            self._starting[bond.left].append(bond)
+
+    def starting_in(self, spins: range) -> list[Bond]:
+        return [bond for spin in spins for bond in self._starting[spin]]
+
+    def within(self, spins: range, share: Callable[[int, int], float] = lambda left, right: 1) -> LocalTerms:
+        """Each is scaled by the `share` of its first and last spin."""
+        start = spins.start
+        on_site = [
+            OnSite(spin - start, term.operator.scaled(share(spin, spin)))
+            for spin in spins
+            for term in self._on_site[spin]
+        ]
+        bonds = [
+            Bond(left - start, right - start, operator.scaled(share(left, right)))
+            for left, right, operator in self.starting_in(spins)
+            if right in spins
+        ]
+        return LocalTerms(tuple(on_site), tuple(bonds))
+
+
+def hamiltonian_matrix(sites: tuple[Site, ...], terms: LocalTerms) -> np.ndarray:
     dimensions = [len(site.leg) for site in sites]
     spins = [(i, z, plus) for i, site in enumerate(sites) for z, plus in zip(site.z, site.plus, strict=True)]
 
-    def product(i: int, first: np.ndarray, j: int, second: np.ndarray) -> np.ndarray:
-        return embed({i: first @ second} if i == j else {i: first, j: second}, dimensions)
+    def product(on: tuple[int, ...], words: Words) -> np.ndarray:
+        factors: dict[int, np.ndarray] = {}
+        for spin, word in zip(on, words, strict=True):
+            site, z, plus = spins[spin]
+            factor = word_matrix(word, z, plus)
+            factors[site] = factors[site] @ factor if site in factors else factor
+        return embed(factors, dimensions)
 
-    matrix = np.sum([d * product(i, z, i, z) for d, (i, z, _) in zip(anisotropy, spins, strict=True)], 0)
-    for left, right, J, delta in bonds:
-        (i, z_i, plus_i), (j, z_j, plus_j) = spins[left], spins[right]
-        flip = product(i, plus_i, j, plus_j.T)
-        matrix += J * ((flip + flip.T) / 2 + delta * product(i, z_i, j, z_j))
+    matrix = np.zeros((math.prod(dimensions),) * 2)
+    for spin, operator in terms.on_site:
+        matrix += operator.built_from(partial(product, (spin,)))
+    for left, right, operator in terms.bonds:
+        matrix += operator.built_from(partial(product, (left, right)))
     return matrix
 
 
@@ -72,35 +116,28 @@ def _site(two_spins: tuple[int, ...], ancillas: Ancillas) -> Site:
 
 
 @lru_cache(maxsize=256)
-def _term(
-    sites: tuple[Site, ...], bonds: tuple[Bond, ...], anisotropy: tuple[float, ...], ancillas: Ancillas
-) -> Term:
-    matrix = hamiltonian_matrix(sites, bonds, anisotropy)
+def _dense_term(sites: tuple[Site, ...], terms: LocalTerms, ancillas: Ancillas) -> DenseTerm:
+    matrix = hamiltonian_matrix(sites, terms)
     if ancillas == "backward":
-        matrix -= hamiltonian_matrix(tuple(purified(site.two_spins)[1] for site in sites), bonds, anisotropy)
-    return Term(sites, matrix)
+        matrix -= hamiltonian_matrix(tuple(purified(site.two_spins)[1] for site in sites), terms)
+    return DenseTerm(sites, matrix)
 
 
 @lru_cache(maxsize=8)
 def lattice_of(chain: Chain, ancillas: Ancillas = "none") -> Lattice:
-    (cuts, ends, _), two_spins, anisotropy = grouping(chain), chain.two_spins, chain.anisotropy
+    if not all(term.operator.conserves_sz for term in chain.cell.terms):
+        raise ValueError("the gates and the MPO need every term of H to conserve Sz")
+    (cuts, ends, _), two_spins, terms = grouping(chain), chain.two_spins, ChainTerms(chain)
     sites = tuple(_site(two_spins[start:end], ancillas) for start, end in pairwise(cuts))
-    home = np.repeat(np.arange(len(sites)), np.diff(cuts)).tolist()
-    starting: list[list[Bond]] = [[] for _ in two_spins]
-    for bond in chain.bonds:
-        starting[bond.left].append(bond)
-    # Two windows share what lies within the site between them.
-    share = dict.fromkeys(ends[1:-1], 0.5)
+    site_of_spin, shared_sites = np.repeat(np.arange(len(sites)), np.diff(cuts)).tolist(), set(ends[1:-1])
+
+    def share(left: int, right: int) -> float:
+        """Two windows share what lies within the site between them."""
+        site = site_of_spin[left]
+        return 0.5 if site == site_of_spin[right] and site in shared_sites else 1
+
     windows = []
     for first, last in pairwise(ends):
-        spins = range(cuts[first], cuts[last + 1])
-        bonds = tuple(
-            Bond(left - spins[0], right - spins[0], J * (share.get(home[left], 1) if inner else 1), delta)
-            for spin in spins
-            for left, right, J, delta in starting[spin]
-            if right in spins
-            for inner in [home[left] == home[right]]
-        )
-        own = tuple(anisotropy[spin] * share.get(home[spin], 1) for spin in spins)
-        windows.append(Window(first, _term(sites[first : last + 1], bonds, own, ancillas)))
+        inside = terms.within(range(cuts[first], cuts[last + 1]), share)
+        windows.append(Window(first, _dense_term(sites[first : last + 1], inside, ancillas)))
     return Lattice(chain, ancillas, sites, tuple(windows))

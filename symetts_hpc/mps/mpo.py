@@ -1,20 +1,21 @@
 """The Hamiltonian as a matrix product operator: one gate (w, s) → (s, w) for each site.
 
-The auxiliary leg w says that no term has begun, that one has ended, or which vector Σ_i u_i S_i of the
-spins on the left still waits for its partner. Those u are a basis of the couplings across the cut, so w is
-as small as their rank allows.
+The auxiliary leg w says that no term has begun, that one has ended, or which sum Σ_i u_i T_i of
+`tensor_operators` on the left still waits for its partner. For each rank of T, those u are a basis of the
+couplings across the cut, so w is as small as they allow.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.models.chain import Bond
-from symetts_hpc.mps.lattice import Lattice, hamiltonian_matrix
+from symetts_hpc.models.chain import Bond, Chain
+from symetts_hpc.mps.lattice import ChainTerms, Lattice, hamiltonian_matrix
 from symetts_hpc.mps.sites import Site
+from symetts_hpc.mps.tensor_operators import coefficients, tensor_operators
 from symetts_hpc.tensors.blocks import Gate, Tensor
 from symetts_hpc.tensors.dense_blocks import link
 from symetts_hpc.tensors.paths import make_gate, space_of
@@ -59,29 +60,82 @@ def unit_operator(lattice: Lattice) -> Mpo:
     return tuple(_unit(site.leg) for site in lattice.sites)
 
 
-def _factor(site: Site, local: np.ndarray, begin: np.ndarray, carry: np.ndarray, end: np.ndarray) -> Factor:
-    """From begin[spin, u after], carry[u before, u after] and end[xy or z, u before, spin]."""
-    size, (before, after) = len(site.leg), carry.shape
-    # S_i·S_j = Σ_μ T_iμ† T_jμ, with the spherical components T[spin, μ].
-    lowering = site.plus.transpose(0, 2, 1)
-    spherical = np.stack([-site.plus / math.sqrt(2), site.z, lowering / math.sqrt(2)], axis=1)
-    tensor = np.zeros((size, 2 + 3 * after, 2 + 3 * before, size))
+class _Passage(NamedTuple):
+    """What one site does with the waiting operators of one rank."""
+
+    rank: int
+    partners: tuple[tuple[int, int], ...]
+    """The (rank, m ≥ 0) of the operators that can end them."""
+    begin: np.ndarray
+    """[spin, u after]"""
+    carry: np.ndarray
+    """[u before, u after]"""
+    end: np.ndarray
+    """[partner, u before, spin]"""
+
+
+def _operators(site: Site, rank: int) -> np.ndarray:
+    """T[spin, m, new state, old state]"""
+    return np.array([tensor_operators(z, plus, rank) for z, plus in zip(site.z, site.plus, strict=True)])
+
+
+def _endings(site: Site, passage: _Passage) -> np.ndarray:
+    """[new state, u before, m, old state]"""
+    size, rank = len(site.leg), passage.rank
+    endings = np.zeros((size, len(passage.carry), 2 * rank + 1, size))
+    for (partner, m), end in zip(passage.partners, passage.end, strict=True):
+        operators = _operators(site, partner)
+        for signed in {m, -m}:
+            endings[:, :, rank - signed] += np.einsum("ui,iab->aub", end, operators[:, partner - signed])
+    return endings
+
+
+def _factor(site: Site, local: np.ndarray, passages: list[_Passage]) -> Factor:
+    size, before, after = len(site.leg), 2 * IDLE, 2 * IDLE
+    blocks = []
+    for passage in passages:
+        old, new = len(before), len(after)
+        before += passage.carry.shape[0] * multiplet(2 * passage.rank)
+        after += passage.carry.shape[1] * multiplet(2 * passage.rank)
+        blocks.append((slice(old, len(before)), slice(new, len(after))))
+    tensor = np.zeros((size, len(after), len(before), size))
     tensor[:, 0, 0] = tensor[:, 1, 1] = np.eye(size)
     tensor[:, 1, 0] = local
-    tensor[:, 2:, 0] = np.einsum("iu,imba->aumb", begin, spherical).reshape(size, -1, size)
-    tensor[:, 1, 2:] = np.einsum("mui,imab->aumb", end[[0, 1, 0]], spherical).reshape(size, -1, size)
-    tensor[:, 2:, 2:] = np.einsum("vw,ab->avwb", np.kron(carry.T, np.eye(3)), np.eye(size))
-    legs = [2 * IDLE + rank * multiplet(2) for rank in (before, after)]
-    return Factor(legs[0], site.leg, legs[1], tensor.reshape(size * len(legs[1]), -1))
+    for passage, (waiting, following) in zip(passages, blocks, strict=True):
+        beginnings = np.einsum("iu,imba->aumb", passage.begin, _operators(site, passage.rank))
+        carried = np.kron(passage.carry.T, np.eye(2 * passage.rank + 1))
+        tensor[:, following, 0] = beginnings.reshape(size, -1, size)
+        tensor[:, 1, waiting] = _endings(site, passage).reshape(size, -1, size)
+        tensor[:, following, waiting] = np.einsum("vw,ab->avwb", carried, np.eye(size))
+    return Factor(before, site.leg, after, tensor.reshape(size * len(after), -1))
 
 
-def _couplings(bonds: list[Bond], lefts: range, rights: range) -> np.ndarray:
-    """J[xy or z, left spin, right spin]"""
-    matrix = np.zeros((2, len(lefts), len(rights)))
-    for left, right, J, delta in bonds:
-        if left in lefts and right in rights:
-            matrix[:, left - lefts[0], right - rights[0]] += J, J * delta
-    return matrix
+class _Waiting:
+    """Follows the operators of one rank from left to right."""
+
+    def __init__(self, chain: Chain, rank: int, partner_ranks: list[int]) -> None:
+        self.two_spins, self.rank = chain.two_spins, rank
+        self.partners = tuple((each, m) for each in partner_ranks for m in range(min(rank, each), -1, -1))
+        self.spins, self.basis = range(0), np.zeros((0, 0))
+        """The u[spin, number] that wait at the present cut."""
+
+    def _couplings(self, bonds: list[Bond], lefts: range, rights: range) -> np.ndarray:
+        """[partner, left spin, right spin]"""
+        matrix = np.zeros((len(self.partners), len(lefts), len(rights)))
+        for left, right, operator in bonds:
+            if left in lefts and right in rights:
+                shape = coefficients(operator.products, (self.two_spins[left], self.two_spins[right]))
+                values = [operator.strength * shape.get((self.rank, *each), 0.0) for each in self.partners]
+                matrix[:, left - lefts[0], right - rights[0]] += values
+        return matrix
+
+    def pass_site(self, bonds: list[Bond], behind: range, own: range, ahead: range) -> _Passage:
+        """`behind` holds the spins of this site and the last, and `ahead` those of the next two."""
+        following, passing = _span(self._couplings(bonds, behind, ahead)), len(behind) - len(own)
+        carry = self.basis[len(self.basis) - passing :].T @ following[:passing]
+        end = self.basis.T @ self._couplings(bonds, self.spins, own)
+        self.spins, self.basis = behind, following
+        return _Passage(self.rank, self.partners, following[passing:], carry, end)
 
 
 def _span(couplings: np.ndarray) -> np.ndarray:
@@ -92,34 +146,38 @@ def _span(couplings: np.ndarray) -> np.ndarray:
     return vectors[:, values > 1e-13 * values[0]]
 
 
+def _waiting_operators(chain: Chain) -> list[_Waiting]:
+    two_spins, partners = chain.two_spins, dict[int, set[int]]()
+    shapes = {
+        (operator.products, (two_spins[left], two_spins[right])) for left, right, operator in chain.bonds
+    }
+    for shape in shapes:
+        for rank, partner, _ in coefficients(*shape):
+            partners.setdefault(rank, set()).add(partner)
+    return [_Waiting(chain, rank, sorted(partners[rank])) for rank in sorted(partners)]
+
+
 @lru_cache(maxsize=8)
-def hamiltonian(lattice: Lattice, exchange: float = 1.0, field: float = 0.0, constant: float = 0.0) -> Mpo:
-    """exchange H − field Sz + constant, of the spins alone. No coupling reaches further than two sites."""
-    chain, sites = lattice.chain, lattice.sites
-    anisotropy = [exchange * d for d in chain.anisotropy]
-    starting: list[list[Bond]] = [[] for _ in anisotropy]
-    for bond in chain.bonds:
-        starting[bond.left].append(bond._replace(J=exchange * bond.J))
+def hamiltonian(lattice: Lattice, scale: float = 1.0, field: float = 0.0, constant: float = 0.0) -> Mpo:
+    """scale H − field Sz + constant, of the spins alone. No coupling reaches further than two sites."""
+    chain, sites = lattice.chain.scaled(scale), lattice.sites
+    terms, waiting = ChainTerms(chain), _waiting_operators(chain)
     cuts = [0, *accumulate(len(site.two_spins) for site in sites)]
     factors: list[Factor] = []
     known: dict[tuple, Factor] = {}
-    waiting, basis = range(0), np.zeros((0, 0))
     for index, site in enumerate(sites):
-        own, behind = range(cuts[index], cuts[index + 1]), range(cuts[max(index - 1, 0)], cuts[index + 1])
-        bonds = [bond for spin in range(waiting.start, own.stop) for bond in starting[spin]]
-        following = _span(_couplings(bonds, behind, range(own.stop, cuts[min(index + 3, len(sites))])))
-        passing = len(behind) - len(own)
-        carry = basis[len(basis) - passing :].T @ following[:passing]
-        end = basis.T @ _couplings(bonds, waiting, own)
-        inner = tuple(
-            Bond(i - own[0], j - own[0], J, delta) for i, j, J, delta in bonds if i in own and j in own
+        own = range(cuts[index], cuts[index + 1])
+        behind, ahead = (
+            range(cuts[max(index - 1, 0)], own.stop),
+            range(own.stop, cuts[min(index + 3, len(sites))]),
         )
-        local = hamiltonian_matrix((site,), inner, tuple(anisotropy[own.start : own.stop]))
+        bonds = terms.starting_in(range(cuts[max(index - 2, 0)], own.stop))
+        passages = [each.pass_site(bonds, behind, own, ahead) for each in waiting]
+        local = hamiltonian_matrix((site,), terms.within(own))
         local += constant / len(sites) * np.eye(len(local)) - field * site.z.sum(0)
-        pieces = local, following[passing:], carry, end
-        key = site, *((piece.shape, piece.tobytes()) for piece in pieces)
+        arrays = [local, *(array for each in passages for array in (each.begin, each.carry, each.end))]
+        key = site, *((array.shape, array.tobytes()) for array in arrays)
         if key not in known:
-            known[key] = _factor(site, *pieces)
+            known[key] = _factor(site, local, passages)
         factors.append(known[key])
-        waiting, basis = behind, following
     return tuple(factors)

@@ -102,7 +102,7 @@ def _kick_gates(
     terms[0, 1:, :, :, 1:] = np.einsum("vw,ab->vabw", np.eye(size - 1), states)
     terms[1, 0, :, :, 0] = states
     terms[2:, 1:, :, :, 0] = operator.on(site)
-    terms = terms[:, first:, :, :, : 1 if last else size]
+    terms = terms[:, 1 if first else 0 :, :, :, : 1 if last else size]
     new: Legs = (operator.leg if first else IDLE + operator.leg, site.leg)
     old: Legs = (site.leg, IDLE if last else IDLE + operator.leg)
     matrices = terms.reshape(len(terms), terms.shape[1] * len(states), -1)
@@ -120,7 +120,8 @@ def kick(
     for index, site in enumerate(sites):
         end = start + len(site.two_spins)
         gate, terms = _kick_gates(symmetry, operator, site, rows, index == 0, index == len(sites) - 1)
-        data = np.concatenate([[1, start > leftmost], coefficients[start:end]]) @ terms
+        may_be_idle = 1.0 if start > leftmost else 0.0  # only if a spin further left can still apply O
+        data = np.concatenate([[1.0, may_be_idle], coefficients[start:end]]) @ terms
         gates.append(gate._replace(data=data))
         start = end
     first = _first_bond(symmetry, operator, state.dtype)

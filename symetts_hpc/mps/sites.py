@@ -6,6 +6,7 @@ from functools import cache, reduce
 
 import numpy as np
 
+from symetts_hpc.models.operators import spin_matrices
 from symetts_hpc.tensors.paths import fusions
 from symetts_hpc.tensors.symmetry import SU2, Leg, multiplet
 
@@ -21,12 +22,6 @@ class Site:
     z: np.ndarray
     plus: np.ndarray
     """Sz and S+ of each spin, as [spin, new state, old state]."""
-
-
-def spin_matrices(two_s: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sz and S+ of one spin."""
-    m = np.arange(two_s, -two_s - 1, -2) / 2
-    return np.diag(m), np.diag(np.sqrt(two_s * (two_s + 2) / 4 - m[1:] * (m[1:] + 1)), 1)
 
 
 def embed(operators: dict[int, np.ndarray], dimensions: list[int]) -> np.ndarray:

@@ -67,7 +67,8 @@ class State:
         """Add up what a pass has removed. `norm` is false where only truncation can have changed the norm."""
         if not math.isfinite(outcome.log_norm):
             raise FloatingPointError("truncation left nothing of a state: lower `cutoff` or raise `max_bond`")
-        self.log_norm += norm * outcome.log_norm
+        if norm:
+            self.log_norm += outcome.log_norm
         self.discarded += outcome.discarded
         self.capped |= outcome.capped
 

@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from symetts_hpc.mps.lattice import Lattice, Term, Window, total_sz
+from symetts_hpc.mps.lattice import DenseTerm, Lattice, Window, total_sz
 from symetts_hpc.mps.mpo import hamiltonian
 from symetts_hpc.mps.operators import VECTOR, kick, zip_up
 from symetts_hpc.mps.state import State
@@ -18,7 +18,7 @@ from symetts_hpc.tensors.symmetry import NONE, SU2, Symmetry
 
 
 @lru_cache(maxsize=64)
-def _gate(symmetry: Symmetry, term: Term, rows: int, dtype: np.dtype) -> Gate:
+def _gate(symmetry: Symmetry, term: DenseTerm, rows: int, dtype: np.dtype) -> Gate:
     return make_gate(symmetry, term.matrix, term.legs, term.legs, rows, dtype)
 
 

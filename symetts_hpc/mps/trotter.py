@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symetts_hpc.mps.lattice import Lattice, Term, Window, total_sz
+from symetts_hpc.mps.lattice import DenseTerm, Lattice, Window, total_sz
 from symetts_hpc.mps.sites import Site
 from symetts_hpc.mps.state import State
 from symetts_hpc.tensors import sweeps
@@ -31,6 +31,15 @@ LARGEST_EXPONENT = 6.0
 """A gate that suppresses some states by more than this power of e is applied in pieces."""
 
 
+class Propagator(NamedTuple):
+    """exp(−steps step (H − field Sz)). In real time, the step is imaginary."""
+
+    step: complex
+    steps: int
+    order: int
+    field: float
+
+
 class Circuit(NamedTuple):
     gates: Any
     schedules: list[np.ndarray]
@@ -45,7 +54,7 @@ def _shares(order: int, steps: int) -> list[float]:
     return [outer, *[*inner, 2 * outer] * (steps - 1), *inner, outer]
 
 
-def _exponential(term: Term, time: complex, zeeman: float) -> tuple[np.ndarray, float]:
+def _exponential(term: DenseTerm, time: complex, zeeman: float) -> tuple[np.ndarray, float]:
     """exp(−time h + zeeman Sz), divided by its norm, and the logarithm of that norm."""
     two_m = reduce(np.add.outer, [np.array(leg)[:, 1] for leg in term.legs]).ravel()
     blocks = [np.ix_(two_m == value, two_m == value) for value in np.unique(two_m)]
@@ -62,12 +71,12 @@ def _exponential(term: Term, time: complex, zeeman: float) -> tuple[np.ndarray, 
 
 
 @lru_cache(maxsize=16)
-def _idle(site: Site) -> Term:
-    return Term((site,), np.zeros((len(site.leg), len(site.leg))))
+def _idle(site: Site) -> DenseTerm:
+    return DenseTerm((site,), np.zeros((len(site.leg), len(site.leg))))
 
 
 @lru_cache(maxsize=256)
-def _spread(term: Term) -> float:
+def _spread(term: DenseTerm) -> float:
     return float(np.ptp(np.linalg.eigvalsh(term.matrix)))
 
 
@@ -80,20 +89,10 @@ def _layer(lattice: Lattice, parity: int, fill: bool) -> list[Window]:
 
 @lru_cache(maxsize=32)
 def _circuit(
-    lattice: Lattice,
-    symmetry: Symmetry,
-    dtype: np.dtype,
-    rows: int,
-    step: complex,
-    steps: int,
-    order: int,
-    field: float,
+    lattice: Lattice, symmetry: Symmetry, dtype: np.dtype, rows: int, propagator: Propagator
 ) -> Circuit:
-    """exp(−steps step (H − field Sz)).
-
-    Sz commutes with every window. Each layer gets an equal part of it on all sites, so that the field
-    adds no Trotter error.
-    """
+    """Sz commutes with every window, so each layer gets an equal part of the field, with no Trotter error."""
+    step, steps, order, field = propagator
     shares = _shares(order, steps)
     zeeman = field * step.real * steps / len(shares)
     gates: list[Gate] = []
@@ -111,16 +110,17 @@ def _circuit(
     return Circuit(sweeps.pack(gates), [layer[0] for layer in chosen], [layer[1] for layer in chosen])
 
 
-def _apply(state: State, recipe: tuple, layers: slice, rule: Truncation, pulse: Pulse) -> None:
-    """Apply some layers of the circuit (step, steps, order, field), in batches between pulses."""
-    imaginary, schedule, done = recipe[0].real != 0, None, 0
+def _apply(state: State, propagator: Propagator, layers: slice, rule: Truncation, pulse: Pulse) -> None:
+    """Apply some layers of its circuit, in batches between pulses."""
+    imaginary, schedule, done = propagator.step.real != 0, None, 0
     while schedule is None or done < len(schedule):
         extent = state.extent()
         rows = state.symmetry.rows(extent.label)
-        circuit = _circuit(state.lattice, state.symmetry, state.dtype, rows, *recipe)
+        circuit = _circuit(state.lattice, state.symmetry, state.dtype, rows, propagator)
         if schedule is None:
             schedule = np.concatenate(circuit.schedules[layers])
-            state.log_norm += imaginary * sum(circuit.log_scales[layers])
+            if imaginary:
+                state.log_norm += sum(circuit.log_scales[layers])
         batch = 1 + 2 * 10**7 // (extent.multiplets + 25) ** 3
         outcome = sweeps.apply_gates(*state.packed, circuit.gates, schedule[done : done + batch], rule)
         state.account(outcome, norm=imaginary)
@@ -133,7 +133,7 @@ def evolve(
     state: State, step: float, steps: int, order: int, cutoff: float, max_bond: int, pulse: Pulse = None
 ) -> None:
     """Apply exp(−iH steps step) at zero field to a complex state."""
-    _apply(state, (1j * step, steps, order, 0.0), slice(None), state.rule(cutoff, max_bond), pulse)
+    _apply(state, Propagator(1j * step, steps, order, 0.0), slice(None), state.rule(cutoff, max_bond), pulse)
 
 
 def cool(
@@ -153,12 +153,12 @@ def cool(
     """
     spread = max(_spread(window.term) for window in state.lattice.windows)
     pieces = 1 + int(step * spread / LARGEST_EXPONENT)
-    recipe = step / pieces, steps * pieces, order, field
+    propagator = Propagator(step / pieces, steps * pieces, order, field)
     for start in range(0, len(_shares(order, steps * pieces)), LAYERS_PER_RECONDITIONING):
         if start:
             state.compress(cutoff, max_bond)
         layers = slice(start, start + LAYERS_PER_RECONDITIONING)
-        _apply(state, recipe, layers, state.rule(cutoff, max_bond), pulse)
+        _apply(state, propagator, layers, state.rule(cutoff, max_bond), pulse)
         state.orthogonalize(SPARE * cutoff)
     state.compress(cutoff, max_bond)
     state.orthogonalize(SPARE * cutoff)

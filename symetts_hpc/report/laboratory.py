@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import constants
 
-from symetts_hpc.analysis.results import Statics
+from symetts_hpc.calculation.averages import Statics
 from symetts_hpc.job import Job
 
 CURIE = (

@@ -7,13 +7,13 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from symetts_hpc.analysis.finding import Topic
-from symetts_hpc.report import text
-from symetts_hpc.report.measured import Measured
-from symetts_hpc.report.pictures import Picture, curves, measurement_warnings, of_point
+from symetts_hpc.calculation.findings import Topic
+from symetts_hpc.report import summary
+from symetts_hpc.report.figures.pictures import Picture, curves, has_sectors, measurement_warnings, of_point
+from symetts_hpc.report.measured.points import Measured
 
 if TYPE_CHECKING:
-    from symetts_hpc.campaign import Run
+    from symetts_hpc.campaign.storage.reader import Run
 
 DRAWN_POINTS = 24
 """Later points get no figures of their own, which keeps the page small enough to open."""
@@ -41,20 +41,21 @@ def _tag(name: str, content: str, attributes: str = "") -> str:
     return f"<{name}{attributes}>{escape(content)}</{name}>"
 
 
-def _table(rows: text.Rows) -> str:
+def _table(rows: summary.Rows) -> str:
     lines = ("".join(_tag("td" if number else "th", cell) for cell in row) for number, row in enumerate(rows))
     return "<table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
-def _verdict(run: "Run", summaries: list[text.Summary]) -> Iterator[str]:
+def _verdict(run: "Run", summaries: list[summary.Summary]) -> Iterator[str]:
     """For each topic every doubt, or if there is none, what came nearest to being one."""
     rows, doubted = [], []
     for topic in get_args(Topic):
-        found = [each for summary in summaries for each in summary.findings if each.topic == topic]
-        if doubts := text.doubts(run.job, summaries, topic):
+        found = [each for point in summaries for each in point.findings if each.topic == topic]
+        if doubts := summary.doubts(run.job, summaries, topic):
             doubted.append(topic.lower())
-            more = [f"And {len(doubts) - MOST_DOUBTS} more, which `symetts export` lists."]
-            status, notes = "doubtful", doubts[:MOST_DOUBTS] + more * (len(doubts) > MOST_DOUBTS)
+            status, notes = "doubtful", doubts[:MOST_DOUBTS]
+            if len(doubts) > MOST_DOUBTS:
+                notes.append(f"And {len(doubts) - MOST_DOUBTS} more, which `symetts export` lists.")
         elif found:
             worst = max(found, key=lambda each: each.strain)
             status, notes = "sound", [worst.text]
@@ -74,11 +75,11 @@ def _verdict(run: "Run", summaries: list[text.Summary]) -> Iterator[str]:
 
 
 def _sections(
-    run: "Run", summaries: list[text.Summary], measured: Sequence[Measured]
+    run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured]
 ) -> Iterator[str | Picture]:
     job = run.job
-    yield _tag("p", f"{text.progress(run)} {text.model_unit(job)}")
-    for warning in [*text.general_warnings(run), *measurement_warnings(run, measured)]:
+    yield _tag("p", f"{summary.progress(run)} {summary.model_unit(job)}")
+    for warning in [*summary.general_warnings(run), *measurement_warnings(run, measured)]:
         yield _tag("p", f"Warning: {warning}", ' class="warning"')
     yield from _verdict(run, summaries)
     if measured:
@@ -87,12 +88,12 @@ def _sections(
         yield _table([["file", "quantity", "points", "title"], *rows])
     yield _tag("h2", "Static quantities")
     yield from curves(run, summaries, measured)
-    yield _table(text.results_table(run, summaries))
+    yield _table(summary.results_table(run, summaries))
     yield _tag("p", "The table is for the whole chain, in model units.", NOTE)
     drawn = [
         number
         for number, (point, samples) in enumerate(zip(job.points, run.points, strict=True))
-        if len(samples.records) and (point.dynamics or (point.sampled and point.method == "symetts"))
+        if len(samples.records) and (point.dynamics or has_sectors(samples))
     ]
     for number in drawn[:DRAWN_POINTS]:
         yield _tag("h2", job.describe(job.points[number]))
@@ -101,12 +102,14 @@ def _sections(
         yield _tag("p", f"Only the first {DRAWN_POINTS} points are drawn. `symetts export` has them all.")
     yield _tag("h2", "The job")
     yield _tag("pre", job.text)
-    yield _table(text.settings_table(job))
+    yield _table(summary.settings_table(job))
     yield _tag("h2", "Versions")
     yield _tag("p", "; ".join(f"{name} {version}" for name, version in run.versions.items()))
 
 
-def write_report(run: "Run", summaries: list[text.Summary], measured: Sequence[Measured] = ()) -> list[Path]:
+def write_report(
+    run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured] = ()
+) -> list[Path]:
     """Write into the run's directory, and return the paths, the page's last."""
     title = f"SYMETTS run {run.directory.resolve().name}"
     page = [

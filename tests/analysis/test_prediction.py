@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symetts_hpc.analysis.line_shapes import line_shape
 from symetts_hpc.analysis.prediction import extend, predict
 from symetts_hpc.analysis.statistics import estimate
-from symetts_hpc.analysis.transform import Transform, line_shape
-from symetts_hpc.report import text
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.report.summary import summarize
 from tests.cli.support import made_up_run
 from tests.job.texts import XXZ, add, edit
 
@@ -51,7 +52,7 @@ def test_the_error_bars_of_a_prediction_match_its_scatter():
 def test_a_prediction_that_grows_warns(growth, unstable, tmp_path):
     run = made_up_run(JOB, [10], tmp_path)
     run.points[0].records["correlator"] *= np.exp(growth * TIMES[:81])
-    (summary,) = text.summarize(run, Transform(predict=60))
+    (summary,) = summarize(run, Transform(predict=60))
     assert any("unstable for zz at k = 0.4444" in each for each in summary.warnings) == unstable
     assert not any("followed the window" in each for each in summary.warnings)
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from symetts_hpc.analysis.spectrum_checks import spectrum_findings
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.records import record_dtype
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.response.aliasing import aliasing_finding
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from tests.cli.support import computed
@@ -51,13 +51,17 @@ couplings = [{{ from = 0, to = 0, offset = 1, J = 1 }}{more}]
 
 
 def doubts(point, records):
-    found = spectrum_findings(point, records, np.arange(len(records)) % 8)
+    chain = np.arange(len(records)) % 8
+    found = [
+        aliasing_finding(point, point.dynamics, records, chain),
+        *spectrum_findings(point, records, chain),
+    ]
     return " ".join(each.text for each in found if each.doubtful)
 
 
 def with_lines(point, omega, weights, noise=0.0, samples=1):
     """Records of a spectrum of sharp lines, whose weights scatter from sample to sample."""
-    records = np.zeros(samples, record_dtype(point))
+    records = np.zeros(samples, point.record_dtype)
     weights = weights + noise * np.random.default_rng(0).normal(size=(samples, len(omega)))
     records["correlator"][:, 0, 0] = weights @ np.exp(-1j * np.outer(omega, point.dynamics.times))
     records["between"][:, 0, 0] = weights @ np.exp(-1j * np.multiply(omega, point.dynamics.between))

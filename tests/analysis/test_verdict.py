@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from symetts_hpc.analysis import results, verdict
-from symetts_hpc.analysis.transform import Transform
+from symetts_hpc.calculation.findings import Evidence
+from symetts_hpc.calculation.steps import STEP_NUMBERS
+from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.records import record_dtype
-from symetts_hpc.methods.steps import STEP_NUMBERS
 from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import crossing_time
 from tests.oracles import cells
 
 JOB = """
@@ -20,7 +21,7 @@ POINT = parse_job(JOB).points[0]
 
 @pytest.fixture
 def records():
-    records = np.zeros(200, record_dtype(POINT))
+    records = np.zeros(200, POINT.record_dtype)
     records["energy"], records["magnetization"] = np.random.default_rng(0).normal(size=(2, 200))
     return records
 
@@ -28,7 +29,9 @@ def records():
 def warnings(records, point=POINT, transform=None):
     source = point, records, np.arange(len(records)) % 8
     steps = np.zeros((0, 8), STEP_NUMBERS)
-    found = verdict.findings(*source, steps, results.statics(*source), 10, transform or Transform())
+    found = verdict.findings(
+        point, Evidence(*source[1:], steps, 10, results.statics(*source), transform or Transform())
+    )
     return " ".join(each.text for each in found if each.doubtful)
 
 
@@ -73,7 +76,7 @@ def test_discarded_weight_counts_as_much_as_the_window_lets_it(records):
 @pytest.mark.parametrize(("two_s", "velocity"), [(1, np.pi / 2), (2, 2.49)])
 def test_the_crossing_time_follows_the_known_velocities_of_heisenberg_chains(two_s, velocity):
     chain = Chain(cells.cell((two_s,), [(0, 0, 1, 2.0)]), 101)
-    assert verdict.crossing_time(chain) == pytest.approx(100 / (2 * velocity), rel=0.04)
+    assert crossing_time(chain) == pytest.approx(100 / (2 * velocity), rel=0.04)
 
 
 def test_reflections_warn_unless_the_window_hides_them(records):

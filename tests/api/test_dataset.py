@@ -6,8 +6,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import symetts_hpc
-from symetts_hpc.analysis.transform import Transform
-from symetts_hpc.report.dataset import to_dataset
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.report.numbers.dataset import to_dataset
 from tests.cli.support import exported, made_up_run
 from tests.job.texts import AZURITE, XXZ, add, edit
 

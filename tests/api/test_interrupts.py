@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 import symetts_hpc
-from symetts_hpc.campaign import engine, executor
+from symetts_hpc.campaign.scheduling import executor, kernel_loading
 from symetts_hpc.methods import warm_up
 from symetts_hpc.tensors import compiler
 from tests.api.notebook import Notebook
@@ -35,7 +35,7 @@ def unbroken(tmp_path_factory):
 
 def send_in_third_step(monkeypatch, number):
     """Returns the steps that went on after the signal."""
-    original, steps = executor.thermal_step, []
+    original, steps = executor.chain_step, []
 
     def step(*arguments):
         if len(steps) == 2:
@@ -43,7 +43,7 @@ def send_in_third_step(monkeypatch, number):
         steps.append(arguments)
         return original(*arguments)
 
-    monkeypatch.setattr(executor, "thermal_step", step)
+    monkeypatch.setattr(executor, "chain_step", step)
     return steps
 
 
@@ -108,7 +108,7 @@ def test_ctrl_c_ends_a_compilation_which_can_then_be_repeated(tmp_path, monkeypa
 
     monkeypatch.setattr(warm_up, "warm_up", compile_after_signal)
     with pytest.raises(KeyboardInterrupt):
-        engine.warm()
+        kernel_loading.warm()
     assert (reached, kernel.signatures) == ([True], [])
     assert kernel(1.0) == 0.5
 
@@ -121,5 +121,5 @@ def test_ctrl_c_ends_the_wait_for_another_process_to_compile(tmp_path, monkeypat
         other.stdout.readline()
         monkeypatch.setattr(time, "sleep", lambda seconds: signal.raise_signal(signal.SIGINT))
         with pytest.raises(KeyboardInterrupt):
-            engine.warm()
+            kernel_loading.warm()
         monkeypatch.undo()

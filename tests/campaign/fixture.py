@@ -6,11 +6,11 @@ Run it once for each new format. The runs of released formats stay as they are.
 import shutil
 from pathlib import Path
 
-from symetts_hpc.campaign import read_run
-from symetts_hpc.campaign.manifest import FORMAT
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.job import parse_job
+from symetts_hpc.job.stored import FORMAT
 from tests.campaign.support import job_text
 
 RUNS = Path(__file__).with_name("stored")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.campaign import read_run
+from symetts_hpc.campaign.storage.reader import read_run
 from tests.campaign import support
 
 SHAPE = {"sites": 10, "t_max": 0.2}

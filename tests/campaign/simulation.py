@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable
 from typing import NamedTuple
 
-from symetts_hpc.campaign.scheduler import SampleTask, Scheduler, StepTask, Task, Work
+from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, StepTask, Task, Work
 
 
 class Campaign(NamedTuple):

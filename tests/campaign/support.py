@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from symetts_hpc.campaign import read_run
+from symetts_hpc.calculation.records import TIMINGS
 from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import Job, parse_job
-from symetts_hpc.methods.records import TIMINGS
 
 PATIENCE = 300
 """Seconds after which a process counts as hung."""

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 import pytest
 
-from symetts_hpc.campaign import read_run
 from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.errors import InputError, RunError
 from tests.campaign.support import bits, stored, tiny_job
 

@@ -1,6 +1,6 @@
 import pytest
 
-from symetts_hpc.campaign.estimate import estimate
+from symetts_hpc.campaign.cost import estimate
 from tests.campaign.support import tiny_job
 
 

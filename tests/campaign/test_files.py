@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from symetts_hpc.campaign.files import reserve
+from symetts_hpc.campaign.storage.files import reserve
 from tests.campaign import support
 
 SIZE = 2_500_000

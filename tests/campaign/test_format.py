@@ -1,5 +1,6 @@
 """Stored runs stay readable: by later releases, and by plain h5py as docs/storage.md says."""
 
+import json
 import re
 import shutil
 import zlib
@@ -9,11 +10,11 @@ import h5py
 import numpy as np
 import pytest
 
-from symetts_hpc.campaign import layout, read_run, reader
-from symetts_hpc.campaign.manifest import FORMAT
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.job import parse_job
-from symetts_hpc.methods.records import record_dtype
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.job import differences, parse_job
+from symetts_hpc.job.stored import FORMAT, restore_job, write_job
+from symetts_hpc.methods.preparation import Preparation
 from tests.campaign.fixture import RUNS
 from tests.campaign.support import tiny_job
 from tests.cli.support import exported
@@ -29,6 +30,19 @@ def test_a_run_of_every_format_opens_whole_and_resumes(tmp_path, version):
         assert after.records[:6].tobytes() == before.records.tobytes()
         assert len(after.records) == (9 if len(before.records) == 6 else 1)
         assert (after.records["correlator"][..., 0].real > 0).all()
+
+
+@pytest.mark.parametrize("path", sorted((RUNS / "jobs-1").glob("*.json")), ids=lambda path: path.stem)
+def test_a_job_of_format_1_migrates_to_what_its_text_means_today(path):
+    stored = json.loads(path.read_text())
+    old = restore_job(stored["job"], stored["format"])
+    assert old.points == parse_job(old.text).points
+    assert differences(old, parse_job(old.text)) == []
+
+
+def test_the_stored_names_of_format_2_are_those_of_its_fixture():
+    stored = json.loads((RUNS / "format-2" / "run.json").read_text())["job"]
+    assert json.loads(json.dumps(write_job(restore_job(stored, 2)))) == stored
 
 
 def test_a_central_source_of_format_1_is_doubted_and_goes_on_as_it_began(tmp_path):
@@ -60,10 +74,10 @@ def test_checkpoints_of_another_release_are_mentioned_and_not_used(out, caplog):
 
 def test_a_field_that_a_later_release_adds_reads_as_zero_in_old_samples(out, monkeypatch):
     before = read_run(out).points[0].records
-    for module in layout, reader:
-        monkeypatch.setattr(
-            module, "record_dtype", lambda point: np.dtype([*record_dtype(point).descr, ("new", "f8", (2,))])
-        )
+    usual = Preparation.record_dtype
+    monkeypatch.setattr(
+        Preparation, "record_dtype", lambda *both: np.dtype([*usual(*both).descr, ("new", "f8", (2,))])
+    )
     assert not read_run(out).points[0].records["new"].any()
     assert run_job(tiny_job(), out).finished
     with h5py.File(out / "samples.h5") as file:

@@ -54,10 +54,11 @@ def test_a_bad_flag_is_refused_before_anything_is_written(job_file, tmp_path, op
 
 def test_an_exception_on_a_worker_ends_the_job_with_its_cause(tmp_path):
     prelude = """
-from symetts_hpc.campaign import executor, launch
-def advance(run, advance=executor.PartRun.advance):
+from symetts_hpc.campaign.mpi import launch
+from symetts_hpc.methods.part_run import PartRun
+def advance(run, advance=PartRun.advance):
     return [][0] if launch.world().rank == 2 else advance(run)
-executor.PartRun.advance = advance
+PartRun.advance = advance
 """
     job = support.write_job(tmp_path / "job.toml", 20_000, sites=16)
     result = with_prelude(prelude, 3, "run", job, "--out", tmp_path / "run")
@@ -70,7 +71,7 @@ executor.PartRun.advance = advance
 def test_workers_import_no_display_library(job_file, tmp_path):
     prelude = """
 import atexit, sys
-from symetts_hpc.campaign import launch
+from symetts_hpc.campaign.mpi import launch
 libraries = {"typer", "click", "rich", "matplotlib"}
 atexit.register(lambda: launch.world().rank and print("worker has", libraries & set(sys.modules)))
 """
@@ -80,7 +81,8 @@ atexit.register(lambda: launch.world().rank and print("worker has", libraries & 
 
 def test_reading_a_run_needs_neither_numba_nor_mpi(finished_run):
     script = (
-        "import sys; from symetts_hpc.campaign import read_run; read_run(sys.argv[1]); print(*sys.modules)"
+        "import sys; from symetts_hpc.campaign.storage.reader import read_run; "
+        "read_run(sys.argv[1]); print(*sys.modules)"
     )
     modules = support.finish([sys.executable, "-c", script, str(finished_run)]).stdout.split()
     assert "h5py" in modules

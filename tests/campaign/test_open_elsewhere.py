@@ -9,12 +9,12 @@ from pathlib import Path
 import h5py
 import pytest
 
-from symetts_hpc.campaign import read_run
-from symetts_hpc.campaign.checkpoints import Checkpoints
-from symetts_hpc.campaign.directory import claim
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
 from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.campaign.storage.checkpoints import Checkpoints
+from symetts_hpc.campaign.storage.directory import claim
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import RunError
 from tests.campaign import support
 from tests.campaign.support import bits, stored, tiny_job

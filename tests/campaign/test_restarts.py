@@ -6,7 +6,7 @@ import signal
 import h5py
 import pytest
 
-from symetts_hpc.campaign import read_run
+from symetts_hpc.campaign.storage.reader import read_run
 from tests.campaign import killing, support
 
 pytestmark = pytest.mark.usefixtures("finished_run")

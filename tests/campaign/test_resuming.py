@@ -8,16 +8,16 @@ import h5py
 import numpy as np
 import pytest
 
-from symetts_hpc.campaign import executor, read_run
-from symetts_hpc.campaign.checkpoints import Checkpoints
-from symetts_hpc.campaign.messages import Order
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.scheduler import SampleTask, StepTask
-from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.scheduling import executor
+from symetts_hpc.campaign.scheduling.messages import Order
+from symetts_hpc.campaign.scheduling.scheduler import SampleTask, StepTask
 from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.campaign.storage.checkpoints import Checkpoints
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.sample import PartRun
 from tests.campaign.support import bits, job_text, stored, tiny_job, unbroken_bits
 
 
@@ -107,7 +107,7 @@ def test_a_seed_that_recurs_is_evolved_once_even_across_a_restart(tmp_path):
     records = read_run(tmp_path).points[1].records
     assert np.count_nonzero(records["seconds"]) == len(np.unique(seeds, axis=0)) <= 16
     for seed, record in zip(seeds[-5:], records[-5:], strict=True):
-        run = PartRun(job.points[1], seed, 0)
+        run = job.points[1].method.start_part(job.points[1], seed, 0)
         while not run.done:
             run.advance()
         assert (run.result()["correlator"][:, :4] == record["correlator"][:, :4]).all()

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symetts_hpc.campaign.scheduler import SampleTask, Scheduler, StepTask, Work
-from symetts_hpc.campaign.shares import Rows, Share
+from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, StepTask, Work
+from symetts_hpc.campaign.storage.shares import Rows, Share
 from symetts_hpc.job import Job
 from tests.campaign.simulation import Campaign, efficiency, simulate, steps
 

@@ -8,11 +8,13 @@ import signal
 
 import pytest
 
-from symetts_hpc.campaign import presence, read_run, slurm
-from symetts_hpc.campaign.directory import claim
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.slurm import submission
 from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.campaign.storage import presence
+from symetts_hpc.campaign.storage.directory import claim
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import InputError, RunError
 from tests.campaign import support
 from tests.campaign.support import bits, stored, tiny_job
@@ -53,14 +55,14 @@ def test_a_live_share_is_untouched_and_a_killed_one_resumes(tmp_path, monkeypatc
                 with pytest.raises(InputError, match=rf"another process \({launch.process.pid} on "):
                     run_job(tiny_job(3000, sites=16), out, share=share, stop=stop)
         assert files(out) == before
-        assert (read_run(out, ()).processes, slurm.shares_to_submit(out, 2)) == (1, [2])
+        assert (read_run(out, ()).processes, submission.shares_to_submit(out, 2)) == (1, [2])
         run_job(tiny_job(2000, sites=16), out, share=Share(2, 2), stop=stop)
         # A copy of a live run is nobody's.
         monkeypatch.setattr(presence, "SILENCE", 0)
         run_job(tiny_job(2000, sites=16), shutil.copytree(out, tmp_path / "copy"), stop=stop)
     monkeypatch.setattr(presence, "_touched", lambda _: float("inf"))  # Only its process shows it dead.
     monkeypatch.setattr(presence, "SILENCE", float("inf"))
-    assert slurm.shares_to_submit(out, 2) == [1, 2]
+    assert submission.shares_to_submit(out, 2) == [1, 2]
     assert run_job(tiny_job(2000, sites=16), out, stop=stop).done >= launch.reported[-1] > 0
     assert not presence.writers(out)
 
@@ -97,7 +99,7 @@ def test_a_writer_that_was_taken_over_while_copying_replaces_nothing(out, monkey
         for writer in presence.writers(out):
             writer.path.unlink()
 
-    monkeypatch.setattr("symetts_hpc.campaign.store._report", take_over)
+    monkeypatch.setattr("symetts_hpc.campaign.storage.store._report", take_over)
     before = files(out)["samples.h5"]
     with pytest.raises(RunError, match="taken over"):
         run_job(tiny_job(20), out)
@@ -110,4 +112,4 @@ def test_submit_is_not_put_off_by_the_file_of_a_dead_writer_on_another_node(tmp_
     run_job(tiny_job(), tmp_path, stop=Stop(0))
     (left := tmp_path / "writer-1-of-1-None-1-1-abc@node").touch()
     os.utime(left, (left.stat().st_mtime + ahead,) * 2)
-    assert slurm.shares_to_submit(tmp_path, 1) == [1]
+    assert submission.shares_to_submit(tmp_path, 1) == [1]

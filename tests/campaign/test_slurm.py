@@ -8,11 +8,11 @@ import time
 
 import pytest
 
-from symetts_hpc.campaign import allocation, slurm
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
-from symetts_hpc.campaign.srun import srun_options
+from symetts_hpc.campaign.slurm import allocation, submission
+from symetts_hpc.campaign.slurm.srun import srun_options
 from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import InputError
 from tests.campaign import support
 
@@ -47,12 +47,12 @@ def test_names_and_paths_stay_text(tmp_path):
 def test_only_unfinished_shares_are_submitted_again(tmp_path):
     for number in 2, 5:
         run_job(support.tiny_job(), tmp_path, share=Share(number, 6))
-    numbers = slurm.shares_to_submit(tmp_path, 6)
-    assert "--array=1,3-4,6" in slurm.Request("job", tmp_path, 1, 6, [], []).command(numbers)
+    numbers = submission.shares_to_submit(tmp_path, 6)
+    assert "--array=1,3-4,6" in submission.Request("job", tmp_path, 1, 6, [], []).command(numbers)
 
 
 def test_the_batch_script_is_valid_bash():
-    assert subprocess.run(["bash", "-n", slurm.SCRIPT]).returncode == 0
+    assert subprocess.run(["bash", "-n", submission.SCRIPT]).returncode == 0
 
 
 @pytest.fixture
@@ -90,7 +90,7 @@ def test_the_end_time_is_asked_for_until_squeue_answers(program, monkeypatch, ca
 
 
 def run_script(out):
-    return support.finish(["bash", str(slurm.SCRIPT), "symetts", "run", "job.toml", "--out", str(out)])
+    return support.finish(["bash", str(submission.SCRIPT), "symetts", "run", "job.toml", "--out", str(out)])
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_job_inherits_nothing_from_the_step_that_submits_it(program, tmp_path,
         monkeypatch.setenv(name, value)
     assert srun_options(2) == ["--mpi=pmi2"]
     program("sbatch", "echo ${!SLURM_@}")
-    assert slurm.sbatch(["sbatch"]) == "SLURM_CONF"
+    assert submission.sbatch(["sbatch"]) == "SLURM_CONF"
     program("srun", "echo ${!PMI@} ${!SLURM_MPI@}")
     assert run_script(tmp_path).stdout == "\n"
 

@@ -2,12 +2,12 @@
 
 import pytest
 
-from symetts_hpc.campaign import read_run
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
 from symetts_hpc.campaign.stopping import Stop
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods import dmrg
+from symetts_hpc.methods.dmrg import levels
 from tests.campaign import support
 
 
@@ -39,9 +39,9 @@ def test_shares_and_stops_change_no_bit(case, tmp_path):
 
 
 def test_fields_share_the_sectors_and_more_samples_repeat_none(tmp_path, monkeypatch):
-    solved, solve = [], dmrg.lowest_level
-    monkeypatch.setattr("symetts_hpc.campaign.engine.warm", lambda points: None)
-    monkeypatch.setattr(dmrg, "lowest_level", lambda *problem: solved.append(problem[2]) or solve(*problem))
+    solved, solve = [], levels.lowest_level
+    monkeypatch.setattr("symetts_hpc.campaign.scheduling.kernel_loading.warm", lambda points: None)
+    monkeypatch.setattr(levels, "lowest_level", lambda *problem: solved.append(problem[2]) or solve(*problem))
     for samples in 2, 5:
         run_job(parse_job(job_text(samples=samples)), tmp_path)
     assert sorted(solved) == [0, 2]

@@ -3,8 +3,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.errors import InputError
-from symetts_hpc.job import job_from_json, job_to_json, load_job, parse_job, schema
-from tests.job.texts import AZURITE, NEUTRONS, XXZ, add, edit
+from symetts_hpc.job import load_job, parse_job, schema
+from tests.job.texts import AZURITE, NEUTRONS, XXZ, add, edit, stored_and_restored
 
 SU2 = add(XXZ, "ensemble", 'symmetry = "su2"')
 DIAMOND = edit(edit(XXZ, "xxz", "diamond_chain"), "8", "9")
@@ -111,4 +111,4 @@ def test_any_value_of_any_key_is_refused_or_can_be_stored(text, place, value):
         job = parse_job(add(others, table, f"{key} = {value}"))
     except InputError:
         return
-    assert job_from_json(job_to_json(job)) == job
+    assert stored_and_restored(job) == job

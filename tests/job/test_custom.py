@@ -4,10 +4,11 @@ import time
 
 import pytest
 
-from symetts_hpc.job import differences, job_from_json, job_to_json, parse_job
-from symetts_hpc.models.chain import Coupling, UnitCell
+from symetts_hpc.job import differences, parse_job
+from symetts_hpc.models.chain import UnitCell
+from symetts_hpc.models.presets import exchange, single_ion
 from tests.cli.support import symetts
-from tests.job.texts import AZURITE, CUSTOM, NEUTRONS, XXZ, add, edit
+from tests.job.texts import AZURITE, CUSTOM, NEUTRONS, XXZ, add, edit, stored_and_restored
 
 SU2 = add(CUSTOM, "ensemble", 'symmetry = "su2"')
 PURIFIED = add(CUSTOM, "ensemble", 'method = "purification"')
@@ -72,9 +73,13 @@ def test_what_cannot_be_done_exits_with_2_at_once_and_says_why(reason, text, tmp
 
 def test_a_custom_cell_is_in_units_of_its_largest_coupling():
     job = parse_job(CUSTOM)
-    couplings = Coupling(0, 1, 0, -1.0), Coupling(1, 0, 1, pytest.approx(0.6), 0.8)
+    terms = (
+        exchange(0, 1, 0, -1.0),
+        exchange(1, 0, 1, pytest.approx(0.6), 0.8),
+        single_ion(0, pytest.approx(0.2)),
+    )
     positions = (0, 0, 0), (0, 0.5, 0)
-    assert job.points[0].chain.cell == UnitCell((2, 1), couplings, pytest.approx((0.2, 0)), positions)
+    assert job.points[0].chain.cell == UnitCell((2, 1), terms, positions)
     assert job.scale.size_in("meV") == pytest.approx(2)
 
 
@@ -97,7 +102,7 @@ def test_a_custom_chain_has_plane_waves_and_a_negative_offset_reaches_back():
     ids=["upper case", "lower case", "fractions", "decimals", "ions", "False"],
 )
 def test_a_custom_job_means_the_same_however_it_is_typed(text):
-    stored, job = job_from_json(job_to_json(parse_job(NEUTRONS))), parse_job(text)
+    stored, job = stored_and_restored(parse_job(NEUTRONS)), parse_job(text)
     assert (job.points, differences(stored, job)) == (stored.points, [])
 
 

@@ -81,7 +81,7 @@ def test_doubtful_settings_warn(text, word):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("jobs/*.toml")), ids=lambda path: path.stem)
 def test_examples_warn_only_of_the_z_collapse(path):
     job = load_job(path)
-    assert len(job.warnings) == (job.points[0].collapse == "z")
+    assert len(job.warnings) == (job.points[0].method.keys().get("collapse") == "z")
 
 
 def test_the_manual_names_every_key_and_its_jobs_load():

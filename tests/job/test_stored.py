@@ -1,24 +1,25 @@
 import pytest
 
 from symetts_hpc.errors import RunError
-from symetts_hpc.job import differences, job_from_json, job_to_json, parse_job
+from symetts_hpc.job import differences, parse_job
+from symetts_hpc.job.stored import restore_job
 from symetts_hpc.methods import defaults
-from tests.job.texts import AZURITE, XXZ, add, edit
+from tests.job.texts import AZURITE, XXZ, add, edit, stored_and_restored
 
 
 def changes(old, new):
-    return differences(job_from_json(job_to_json(parse_job(old))), parse_job(new))
+    return differences(stored_and_restored(parse_job(old)), parse_job(new))
 
 
 def test_a_stored_job_comes_back_to_the_bit():
     job = parse_job(add(AZURITE, "ensemble", f"seed = {2**63 - 1}"))
-    assert job_from_json(job_to_json(job)) == job
+    assert stored_and_restored(job) == job
 
 
-@pytest.mark.parametrize(("text", "word"), [('{"format": 99}', "newer"), ('{"format": 1, "job"', "damaged")])
-def test_an_unreadable_stored_job_says_why(text, word):
+@pytest.mark.parametrize(("version", "word"), [(99, "newer"), (1, "damaged"), (2, "damaged")])
+def test_an_unreadable_stored_job_says_why(version, word):
     with pytest.raises(RunError, match=word):
-        job_from_json(text)
+        restore_job({"model": []}, version)
 
 
 @pytest.mark.parametrize(

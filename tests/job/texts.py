@@ -1,6 +1,10 @@
 """Good jobs, for tests to edit."""
 
+import json
+
+from symetts_hpc.job.stored import FORMAT, restore_job, write_job
 from symetts_hpc.models.chain import Chain
+from tests.oracles.cells import j_and_delta
 
 XXZ = """\
 [model]
@@ -79,12 +83,19 @@ def add(text: str, table: str, lines: str) -> str:
 
 def custom_model(chain: Chain) -> str:
     """The [model] table of a chain."""
-    cell = chain.cell
-    couplings = ", ".join(
-        f"{{ from = {t.first}, to = {t.second}, offset = {t.offset}, J = {t.J}, delta = {t.delta} }}"
-        for t in cell.couplings
-    )
+    cell, couplings, anisotropy = chain.cell, [], [0.0] * len(chain.cell.two_spins)
+    for term in cell.two_spin_terms:
+        (first, second), (J, delta) = term.spins, j_and_delta(term.operator)
+        couplings.append(
+            f"{{ from = {first}, to = {second}, offset = {term.offset}, J = {J}, delta = {delta} }}"
+        )
+    for term in cell.one_spin_terms:
+        anisotropy[term.spins[0]] = term.operator.strength
     return (
         f'[model]\nname = "custom"\nsites = {len(chain)}\nspins = {[f"{n}/2" for n in cell.two_spins]}\n'
-        f"anisotropy = {list(cell.anisotropy)}\ncouplings = [{couplings}]\n"
+        f"anisotropy = {anisotropy}\ncouplings = [{', '.join(couplings)}]\n"
     )
+
+
+def stored_and_restored(job):
+    return restore_job(json.loads(json.dumps(write_job(job), allow_nan=False)), FORMAT)

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from symetts_hpc.methods import defaults
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.sample import compute_sample
-from symetts_hpc.methods.settings import Expansion
+from symetts_hpc.calculation.evolution import Overrides
+from symetts_hpc.methods.samples import compute_sample
+from symetts_hpc.methods.solvers.chebyshev import Chebyshev
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, xxz
 from tests.oracles import cells
-from tests.oracles.states import TIGHT, make_point
+from tests.oracles.states import TIGHT, first_seed, make_point
 
 
 @pytest.mark.parametrize(
@@ -32,9 +31,9 @@ from tests.oracles.states import TIGHT, make_point
 def test_the_moments_give_what_the_time_evolution_does(chain, beta, field, options):
     point = make_point(chain, beta, field, t_max=2.0, intervals=4, real_time=TIGHT, **options)
     rng = np.random.default_rng(1)
-    seed = thermal_step(point, initial_state(point, rng), 0, rng).seed if point.sampled else None
-    rules = defaults.expansion_rules(chain)
-    dynamics = replace(point.dynamics, evolution=rules, chebyshev=Expansion(20, 1.0), backward_ancillas=False)
+    seed = first_seed(point, rng)
+    rules = Chebyshev(20, 1.0).timing(chain, field, Overrides(), 0.0, 1.0).evolution
+    dynamics = replace(point.dynamics, evolution=rules, solver=Chebyshev(20, 1.0))
     expanded = compute_sample(replace(point, dynamics=dynamics), seed)
     assert np.abs(expanded["correlator"] - compute_sample(point, seed)["correlator"]).max() < 2e-5
     assert expanded["resolved_time"] > 2

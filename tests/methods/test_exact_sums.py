@@ -8,24 +8,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symetts_hpc.methods.sample import compute_sample
-from symetts_hpc.methods.symetts import symmetry_of, typical_state
-from symetts_hpc.models.chain import Chain, Coupling, UnitCell
-from symetts_hpc.models.presets import azurite, diamond_chain, xxz
+from symetts_hpc.methods.samples import compute_sample
+from symetts_hpc.models.chain import Chain, UnitCell
+from symetts_hpc.models.presets import azurite, diamond_chain, exchange, single_ion, xxz
 from tests.oracles import cells
 from tests.oracles.exact import Exact
-from tests.oracles.states import TIGHT, all_seeds, exact_correlators, make_point
+from tests.oracles.states import TIGHT, all_seeds, exact_correlators, make_point, state_of
 
-MIXED_SPINS = UnitCell(
-    (2, 1), (Coupling(0, 1, 0, 1.0), Coupling(1, 0, 1, -0.6)), (0.0, 0.0), ((0, 0, 0), (0, 0.4, 0))
-)
+MIXED_SPINS = UnitCell((2, 1), (exchange(0, 1, 0, 1.0), exchange(1, 0, 1, -0.6)), ((0, 0, 0), (0, 0.4, 0)))
 
 
 def summed(point, seeds=None):
     """The partition function, and the thermal average of each field of the record."""
-    symmetry, weights, records = symmetry_of(point), [], []
+    symmetry, weights, records = point.method.symmetry(point), [], []
     for seed in seeds or all_seeds(point.chain, symmetry):
-        state, record = typical_state(point, seed), compute_sample(point, seed)
+        state, record = state_of(point, seed), compute_sample(point, seed)
         zeeman = 0 if seeds and seed[:, 0].any() else point.beta * point.field * record["magnetization"]
         weights.append(symmetry.dimension(state.sector) * np.exp(2 * state.log_norm + zeeman))
         records.append(record)
@@ -61,7 +58,7 @@ def tight(chain, beta, field=0.0, **options):
         (Chain(cells.LADDER, 2), -0.2, {"source": "center", "momenta": (0.0, 0.3, 1.0)}),
         (Chain(azurite(), 1), 0.6, {"momenta": (0.0, 0.4, 0.8, 1.2, 1.6, 2.0)}),
         (Chain(azurite(), 2), 0.6, {"source": "center", "q_perpendicular": (0.7, 0.4)}),
-        (Chain(replace(MIXED_SPINS, anisotropy=(0.3, 0.0)), 2), 0.2, {}),
+        (Chain(replace(MIXED_SPINS, terms=(*MIXED_SPINS.terms, single_ion(0, 0.3))), 2), 0.2, {}),
     ],
     ids=["two spins", "odd length", "ferromagnet", "ladder", "one cell", "azurite", "mixed spins"],
 )

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.errors import RunError
-from symetts_hpc.methods import dmrg, small_sectors
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.dmrg import levels, small_sectors
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, diamond_chain, xxz
 from tests.oracles import cells
@@ -69,6 +69,6 @@ def test_a_long_chain_has_the_energy_of_free_fermions():
 
 
 def test_a_level_too_large_to_average_over_is_explained(monkeypatch):
-    monkeypatch.setattr(dmrg, "MOST_DEGENERATE", 2)
+    monkeypatch.setattr(levels, "MOST_DEGENERATE", 2)
     with pytest.raises(RunError, match="low temperature"):
         compute_sample(make_point(Chain(xxz(0), 4), math.inf))

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.purification import purified_state
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, xxz
 from symetts_hpc.mps.algebra import overlap
@@ -15,7 +14,7 @@ from symetts_hpc.mps.lattice import lattice_of
 from symetts_hpc.mps.trotter import evolve
 from tests.oracles import cells
 from tests.oracles.exact import Exact
-from tests.oracles.states import TIGHT, exact_correlators, make_point
+from tests.oracles.states import TIGHT, exact_correlators, make_point, state_of
 
 
 def check(point, tolerance):
@@ -61,7 +60,7 @@ def test_the_default_step_holds_on_a_long_chain():
 @pytest.mark.parametrize(("ancillas", "stationary"), [("backward", True), ("idle", False)])
 def test_backward_ancillas_leave_the_thermal_state_as_it_is(ancillas, stationary):
     point = make_point(Chain(xxz(1, 0.5), 8), 1.0, 0.3, method="purification")
-    start = purified_state(point).astype(complex)
+    start = state_of(point).astype(complex)
     state = start.astype(complex)
     state.lattice = lattice_of(point.chain, ancillas)
     evolve(state, 0.25, 4, 4, 1e-6, 1000)

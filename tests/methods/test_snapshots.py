@@ -6,34 +6,33 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.records import TIMINGS
-from symetts_hpc.methods.sample import PartRun, compute_sample
-from symetts_hpc.methods.settings import Expansion
+from symetts_hpc.calculation.records import TIMINGS
+from symetts_hpc.methods.samples import compute_sample
+from symetts_hpc.methods.solvers.chebyshev import Chebyshev
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, xxz
-from tests.oracles.states import make_point
+from tests.oracles.states import first_seed, make_point
 
 PLAIN = make_point(Chain(xxz(), 7), 2, 0.3, t_max=1.5)
 POINTS = {
     "U(1) in single precision": make_point(Chain(azurite(), 5), 4, 0.6, t_max=2, source="center"),
     "SU(2)": make_point(Chain(xxz(), 9), 2, symmetry="su2", t_max=1.5),
-    "METTS": replace(PLAIN, method="metts", collapse="random"),
+    "METTS": make_point(Chain(xxz(), 7), 2, 0.3, method="metts", collapse="random", t_max=1.5),
     "purification": make_point(Chain(xxz(), 5), 1, method="purification", t_max=1.5, backward_ancillas=True),
     "degenerate ground level": make_point(Chain(xxz(-1), 4), math.inf, t_max=1.5),
     "central source with means": make_point(Chain(xxz(), 12), math.inf, 1.9, t_max=1.5, source="center"),
-    "Chebyshev": replace(PLAIN, dynamics=replace(PLAIN.dynamics, chebyshev=Expansion(4, 1.0))),
+    "Chebyshev": replace(PLAIN, dynamics=replace(PLAIN.dynamics, solver=Chebyshev(4, 1.0))),
 }
 
 
 @pytest.mark.parametrize("name", POINTS)
 def test_restoring_changes_no_bit(name):
     point, rng, shelf = POINTS[name], np.random.default_rng(0), {}
-    seed = thermal_step(point, initial_state(point, rng), 0, rng).seed if point.sampled else None
-    run = PartRun(point, seed, 0, shelf=shelf)
+    seed = first_seed(point, rng)
+    run = point.method.start_part(point, seed, 0, shelf=shelf)
     while not run.done:
         run.advance()
-        run = PartRun(point, seed, 0, run.snapshot(), shelf=shelf)
+        run = point.method.start_part(point, seed, 0, run.snapshot(), shelf=shelf)
     unbroken = compute_sample(point, seed)
     assert np.abs(unbroken["correlator"]).max() > 0.01
     for field in set(unbroken.dtype.names) - set(TIMINGS):

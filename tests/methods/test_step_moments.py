@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
+from symetts_hpc.calculation.steps import MOMENTS
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.steps import MOMENTS
 from tests.oracles.exact import Exact
 
 DIMERS = """name = "custom", sites = 4, spins = [1, 0.5], anisotropy = [0.4, 0], field = 0.3, couplings = [
@@ -34,13 +33,13 @@ def test_a_step_records_the_means_and_variances_of_its_metts(model, collapse):
         f'model = {{ {model} }}\nensemble = {{ beta = 2, samples = 1, collapse = "{collapse}" }}'
     ).points
     exact, rng = Exact(point.chain, point.field), np.random.default_rng(1)
-    state = initial_state(point, rng)
+    state = point.method.first_state(point, rng)
     for number in range(4):
         metts = exact.evolved(product_vector(exact, point.chain, state), point.beta / 2)
         metts /= np.linalg.norm(metts)
         images = np.array([exact.hamiltonian @ metts, exact.total_z @ metts])
         means = (images @ metts.conj()).real
-        step = thermal_step(point, state, number, rng)
+        step = point.method.step(point, state, number, rng, None)
         assert step.has_moments
         expected = [*means, *(np.linalg.norm(images, axis=1) ** 2 - means**2)]
         assert [getattr(step, name) for name in MOMENTS] == pytest.approx(expected, abs=1e-3)

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symetts_hpc.methods import classical, descent, dmrg, small_sectors
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.dmrg import classical, descent, levels, small_sectors
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from symetts_hpc.mps.statics import energy
@@ -53,7 +53,7 @@ def test_the_faintest_field_polarizes_a_ferromagnet():
 
 def test_both_neel_states_of_a_long_ising_chain_are_found():
     chain = Chain(xxz(1, 100), 20)
-    assert len(dmrg.lowest_level(chain, U1, 0, make_point(chain, math.inf).cooling).states) == 2
+    assert len(levels.lowest_level(chain, U1, 0, make_point(chain, math.inf).cooling).states) == 2
 
 
 def test_weakly_coupled_dimers_fill_their_narrow_band_like_free_fermions():

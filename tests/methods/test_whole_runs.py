@@ -8,8 +8,7 @@ import pytest
 
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.sample import compute_sample
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import sine_wave
 from symetts_hpc.models.presets import xxz
@@ -17,7 +16,7 @@ from tests.cli.support import symetts
 from tests.oracles import references
 from tests.oracles.exact import Exact
 from tests.oracles.free_fermions import sample_correlator, thermal_correlator
-from tests.oracles.states import make_point
+from tests.oracles.states import first_seed, make_point
 
 CASES = references.twelve_spins()
 
@@ -68,7 +67,7 @@ def test_the_free_fermion_oracle_gives_the_stored_values(case):
 def test_a_sample_of_a_long_xx_chain_is_that_of_free_fermions():
     chain, rng = Chain(xxz(1, 0), 50), np.random.default_rng(0)
     point = make_point(chain, 6, t_max=8, components=("zz",), transform="sine", momenta=(25 / 51,))
-    seed = thermal_step(point, initial_state(point, rng), 0, rng).seed
+    seed = first_seed(point, rng)
     times, up = point.dynamics.times, np.diff(seed[:, 0], prepend=0) > 0
     exact = sample_correlator(up, 6, sine_wave(chain, 25 / 51), times)
     assert np.abs(compute_sample(point, seed)["correlator"][0, 0] - exact).max() < 2e-3

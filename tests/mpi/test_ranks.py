@@ -4,13 +4,13 @@ import h5py
 import numpy as np
 import pytest
 
-from symetts_hpc.campaign import engine
-from symetts_hpc.campaign.launch import dismiss, serve
-from symetts_hpc.campaign.link import Link
+from symetts_hpc.campaign.mpi.launch import dismiss, serve
+from symetts_hpc.campaign.mpi.link import Link
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.shares import Share
+from symetts_hpc.campaign.scheduling import kernel_loading
 from symetts_hpc.campaign.stopping import Stop
-from symetts_hpc.campaign.store import Store
+from symetts_hpc.campaign.storage.shares import Share
+from symetts_hpc.campaign.storage.store import Store
 from symetts_hpc.errors import RunError
 from tests.campaign.support import bits, stored, tiny_job, unbroken_bits
 
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.mpi(min_size=2)
 def link():
     from mpi4py import MPI
 
-    engine.warm(tiny_job().points)
+    kernel_loading.warm(tiny_job().points)
     comm = MPI.COMM_WORLD.Dup()
     yield Link(comm)
     comm.Free()

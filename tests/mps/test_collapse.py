@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from symetts_hpc.methods.markov import initial_state, thermal_step
-from symetts_hpc.methods.product_states import classical_state, symmetric_state, symmetrize
-from symetts_hpc.methods.symetts import cooled, symmetry_of
+from symetts_hpc.methods.cooling import cooled
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite, xxz
 from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.product_states import classical_state, symmetric_state, symmetrize
 from symetts_hpc.tensors.symmetry import NONE
 from tests.oracles import cells
 from tests.oracles.exact import Exact
@@ -30,7 +29,7 @@ def assert_frequencies(drawn, seeds, probabilities):
 
 def members(point, seed):
     """[Sz product state, member of the multiplet]"""
-    return vectors(symmetric_state(lattice_of(point.chain), symmetry_of(point), seed))[0]
+    return vectors(symmetric_state(lattice_of(point.chain), point.method.symmetry(point), seed))[0]
 
 
 @pytest.mark.parametrize("symmetry", ["u1", "su2"])
@@ -41,10 +40,14 @@ def members(point, seed):
 )
 def test_a_metts_collapses_to_each_seed_with_its_overlap(chain, symmetry):
     point, rng = make_point(chain, 1.0, symmetry=symmetry, collapse="random"), np.random.default_rng(3)
-    metts = cooled(point, classical_state(lattice_of(chain), NONE, initial_state(point, rng)), 0.0)
-    vector, tensors, seeds = vectors(metts).ravel(), metts.dense(), all_seeds(chain, symmetry_of(point))
+    metts = cooled(point, classical_state(lattice_of(chain), NONE, point.method.first_state(point, rng)), 0.0)
+    vector, tensors, seeds = (
+        vectors(metts).ravel(),
+        metts.dense(),
+        all_seeds(chain, point.method.symmetry(point)),
+    )
     overlaps = np.array([np.linalg.norm(vector @ members(point, seed)) for seed in seeds])
-    drawn = [symmetrize(metts.lattice, tensors, symmetry_of(point), rng) for _ in range(3000)]
+    drawn = [symmetrize(metts.lattice, tensors, point.method.symmetry(point), rng) for _ in range(3000)]
     assert_frequencies(drawn, seeds, (overlaps / np.linalg.norm(vector)) ** 2)
 
 
@@ -58,11 +61,11 @@ def test_a_metts_collapses_to_each_seed_with_its_overlap(chain, symmetry):
 )
 def test_the_markov_chain_draws_seeds_with_their_thermal_weight(chain, field, symmetry, collapse):
     point, rng = make_point(chain, 1.0, field, symmetry=symmetry, collapse=collapse), np.random.default_rng(0)
-    state, drawn = initial_state(point, rng), []
+    state, drawn = point.method.first_state(point, rng), []
     for step in range(1205):
-        made = thermal_step(point, state, step, rng)
+        made = point.method.step(point, state, step, rng, None)
         state = made.state
         drawn.append(made.seed)
-    exact, seeds = Exact(chain, field), all_seeds(chain, symmetry_of(point))
+    exact, seeds = Exact(chain, field), all_seeds(chain, point.method.symmetry(point))
     weights = [exact.populations(1.0) @ np.sum((exact.vectors.T @ members(point, s)) ** 2, 1) for s in seeds]
     assert_frequencies(drawn[5::3], seeds, np.array(weights))

@@ -6,6 +6,7 @@ import numpy as np
 
 from symetts_hpc.methods import defaults
 from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import bandwidth
 from tests.oracles.cells import cell
 from tests.oracles.exact import Exact
 
@@ -35,7 +36,7 @@ def aliased_weight(chain, field):
 
     It tries both components, three temperatures, and waves that are even and odd within the cell.
     """
-    scale, size = defaults.bandwidth(chain), len(chain.cell.two_spins)
+    scale, size = bandwidth(chain), len(chain.cell.two_spins)
     nyquist = math.pi / defaults.measure_every(chain, field, 100 / scale)
     exact, spins, worst = Exact(chain, field), np.arange(len(chain)), 0.0
     beyond = np.abs(exact.energies[:, None] - exact.energies) > nyquist

@@ -4,16 +4,29 @@ import math
 
 from hypothesis import strategies as st
 
-from symetts_hpc.models.chain import Chain, Coupling, UnitCell
+from symetts_hpc.models.chain import Chain, UnitCell
 from symetts_hpc.models.grouping import grouping
+from symetts_hpc.models.presets import exchange, single_ion
 
 
 def cell(two_spins, couplings, anisotropy=None):
     size = len(two_spins)
     positions = tuple((0.0, i / size, 0.0) for i in range(size))
-    return UnitCell(
-        two_spins, tuple(Coupling(*term) for term in couplings), anisotropy or (0.0,) * size, positions
-    )
+    terms = [exchange(*term) for term in couplings]
+    terms += [single_ion(spin, D) for spin, D in enumerate(anisotropy or ()) if D]
+    return UnitCell(two_spins, tuple(terms), positions)
+
+
+def j_and_delta(operator):
+    """Of an XXZ exchange."""
+    flip, ising = operator.products
+    assert (flip, ising.words) == ((0.5, ("+", "-")), ("z", "z"))
+    return operator.strength, ising.weight
+
+
+def xxz_bonds(chain):
+    """(left, right, J, delta)"""
+    return [(left, right, *j_and_delta(operator)) for left, right, operator in chain.bonds]
 
 
 LADDER = cell((1, 1), [(0, 1, 0, 0.8), (0, 0, 1, 1.0), (1, 1, 1, 1.0)])

@@ -6,6 +6,22 @@ import numpy as np
 from scipy import sparse
 
 
+def hamiltonian(chain, z, plus):
+    """From the sparse Sz and S+ of every spin."""
+    total = 0 * z[0]
+    for *spins, operator in [*chain.on_site, *chain.bonds]:
+        for weight, words in operator.products:
+            product = sparse.identity(total.shape[0], format="csr")
+            for spin, word in zip(spins, words, strict=True):
+                for letter in word:
+                    product = product @ {"z": z[spin], "+": plus[spin], "-": plus[spin].T}[letter]
+            mirrored = [word[::-1].translate({ord("+"): "-", ord("-"): "+"}) for word in words]
+            total = total + operator.strength * weight * (
+                product if mirrored == list(words) else product + product.T
+            )
+    return total
+
+
 class Exact:
     def __init__(self, chain, field=0.0):
         dimensions = [two_s + 1 for two_s in chain.two_spins]
@@ -18,12 +34,8 @@ class Exact:
                 factors = [local if i == j else sparse.identity(d) for i, d in enumerate(dimensions)]
                 operators.append(sparse.csr_array(reduce(partial(sparse.kron, format="csr"), factors)))
         self.x = [(plus + plus.T) / 2 for plus in self.plus]
-        y = [(plus - plus.T) / 2j for plus in self.plus]
         self.total_z = sum(self.z)
-        h = sum(d * z @ z for d, z in zip(chain.anisotropy, self.z, strict=True)) - field * self.total_z
-        for i, j, J, delta in chain.bonds:
-            h = h + J * (self.x[i] @ self.x[j] + (y[i] @ y[j]).real + delta * self.z[i] @ self.z[j])
-        self.hamiltonian = h.toarray()
+        self.hamiltonian = (hamiltonian(chain, self.z, self.plus) - field * self.total_z).toarray()
         sz = self.total_z.diagonal()
         self.energies, self.vectors = np.zeros(len(sz)), np.zeros_like(self.hamiltonian)
         for value in np.unique(sz):

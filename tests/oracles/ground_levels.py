@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from symetts_hpc.methods.ground import ground_level
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.grouping import grouping
 from symetts_hpc.mps import statics
-from tests.oracles.cells import cell
+from tests.oracles.cells import cell, xxz_bonds
+from tests.oracles.exact import hamiltonian
 from tests.oracles.states import make_point
 
 
@@ -50,9 +50,9 @@ def random_case(seed, most_states):
         states = math.prod(two_s + 1 for two_s in chain.two_spins)
         if len(chain) > 2 and 6 * states > most_states and grouping(chain).window_states <= 150:
             break
-    bond = chain.bonds[rng.integers(len(chain.bonds))]
-    weakest = min(abs(each.J) for each in chain.bonds)
-    field = rng.choice([0, weakest, weakest, bond.J, bond.J * bond.delta]) * rng.uniform(-2, 2)
+    _, _, J, delta = xxz_bonds(chain)[rng.integers(len(chain.bonds))]
+    weakest = min(abs(bond.operator.strength) for bond in chain.bonds)
+    field = rng.choice([0, weakest, weakest, J, J * delta]) * rng.uniform(-2, 2)
     if chain.isotropic and rng.random() < 0.4:
         return Case(chain, 0.0, "su2")
     return Case(chain, float(field), "u1")
@@ -67,9 +67,7 @@ def sector_energies(chain):
         before, after = sparse.identity(math.prod(sizes[:j])), sparse.identity(math.prod(sizes[j + 1 :]))
         for operators, local in (z, np.diag(m)), (plus, np.diag(np.sqrt((s - m[1:]) * (s + m[1:] + 1)), 1)):
             operators.append(sparse.csr_array(reduce(sparse.kron, [before, sparse.csr_array(local), after])))
-    h = sum(d * each @ each for d, each in zip(chain.anisotropy, z, strict=True))
-    for i, j, J, delta in chain.bonds:
-        h = h + J * ((plus[i] @ plus[j].T + plus[j] @ plus[i].T) / 2 + delta * z[i] @ z[j])
+    h = hamiltonian(chain, z, plus)
     labels, energies = np.rint(2 * sum(z).diagonal()).astype(int), {}
     for label in np.unique(labels[labels >= 0]).tolist():
         block = h[labels == label][:, labels == label].toarray()
@@ -80,7 +78,7 @@ def sector_energies(chain):
 def free_fermion_level(chain, field):
     """The energy and Sz of spins ½ with XX couplings between neighbours."""
     hopping = np.zeros((len(chain), len(chain)))
-    for left, right, J, _ in chain.bonds:
+    for left, right, J, _ in xxz_bonds(chain):
         hopping[right, left] = J / 2
     modes = np.linalg.eigvalsh(hopping) - field
     return modes[modes < 0].sum() + field * len(chain) / 2, np.count_nonzero(modes < 0) - len(chain) / 2
@@ -93,8 +91,9 @@ def mismatch(case, energies):
     may be taken for it.
     """
     chain, field, symmetry = case
-    members = ground_level(make_point(chain, math.inf, field, symmetry=symmetry), {})
-    margin = 1e-4 * min(abs(bond.J) for bond in chain.bonds)
+    point = make_point(chain, math.inf, field, symmetry=symmetry)
+    members = point.method.members(point, None, {}, None)
+    margin = 1e-4 * min(abs(bond.operator.strength) for bond in chain.bonds)
     exact = {label: energy - abs(field) * label / 2 for label, energy in energies.items()}
     lowest, labels = min(exact.values()), {member.state.sector for member in members}
     error = sum(each.weight * statics.energy(each.state, abs(field)) for each in members) - lowest

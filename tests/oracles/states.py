@@ -1,11 +1,15 @@
 """Small chains as full vectors, and the points that tests run on."""
 
+import math
 from functools import reduce
 
 import numpy as np
 
-from symetts_hpc.methods import defaults
-from symetts_hpc.methods.settings import Dynamics, Point
+from symetts_hpc.calculation.evolution import Overrides
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.methods.catalogue import METHODS
+from symetts_hpc.methods.samples import seeds
+from symetts_hpc.methods.solvers.time_evolution import TimeEvolution
 from symetts_hpc.models.geometry import plane_wave, sine_wave
 from symetts_hpc.mps.lattice import lattice_of
 from symetts_hpc.tensors.paths import fusions
@@ -50,23 +54,24 @@ def make_point(
     backward_ancillas=False,
 ):
     """A point with default settings, apart from the keys in `cooling` and `real_time`."""
-    dynamics = None
+    keys = {"collapse": collapse, "backward_ancillas": backward_ancillas}
+    chosen, dynamics = METHODS["dmrg" if math.isinf(beta) else method].from_keys(keys, chain, beta), None
     if t_max:
-        intervals = intervals or defaults.subdivisions(t_max, defaults.measure_every(chain, field, t_max))
-        evolution = defaults.real_time(chain, t_max, intervals, **(real_time or {}))
-        dynamics = Dynamics(
-            t_max,
-            intervals,
-            evolution,
-            components,
-            momenta,
-            transform,
-            source,
-            q_perpendicular,
-            backward_ancillas,
-        )
-    rules = defaults.cooling(chain, field, beta, **(cooling or {}))
-    return Point(chain, field, beta, method, symmetry, collapse, rules, dynamics)
+        asked = Overrides(t_max=t_max, measure_every=intervals and t_max / intervals, **(real_time or {}))
+        timing = TimeEvolution().timing(chain, field, asked, 0.0, chosen.cutoff_share)
+        dynamics = Dynamics(TimeEvolution(), *timing, components, momenta, transform, source, q_perpendicular)
+    rules = chosen.cooling(chain, beta, Overrides(**(cooling or {})))
+    return Point(chain, field, beta, chosen, symmetry, rules, dynamics)
+
+
+def first_seed(point, rng):
+    return next(seeds(point, rng))
+
+
+def state_of(point, seed=None):
+    """The φ of a sample."""
+    (member,) = point.method.members(point, seed, {}, None)
+    return member.state
 
 
 def exact_correlators(point, exact):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from symetts_hpc.calculation.transform import window
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.settings import window
 from tests.cli.support import computed
 from tests.oracles.exact import Exact
 from tests.oracles.free_fermions import plane_wave_correlators

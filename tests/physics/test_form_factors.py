@@ -6,8 +6,9 @@ import numpy as np
 import periodictable
 import pytest
 
-from symetts_hpc.job import job_from_json, job_to_json, parse_job
+from symetts_hpc.job import parse_job
 from symetts_hpc.job.form_factors import outdated_form_factor
+from symetts_hpc.job.stored import FORMAT, restore_job, write_job
 from symetts_hpc.models.crystal import Ion, Lattice, form_factor, parse_ion
 from tests.job.texts import AZURITE, NEUTRONS, edit
 
@@ -110,11 +111,11 @@ def test_an_ion_without_a_moment_is_accepted_with_a_warning(name):
 def test_a_stored_run_says_if_its_form_factor_is_wrong(name, fit, wrong):
     job = parse_job(edit(NEUTRONS, "Cu2+", name))
     assert outdated_form_factor(job) is None
-    stored = json.loads(job_to_json(job))
-    path = stored["job"]["points"][0]["dynamics"]["scattering"]
+    stored = json.loads(json.dumps(write_job(job)))
+    path = stored["points"][0]["structure_factor"]["neutrons"]
     for row, momentum in zip(path["amplitudes"], Lattice(5, 6, 7).momentum(path["q"]), strict=True):
         row[1] *= getattr(table(name), f"{fit}_Q")(momentum) / form_factor(parse_ion(name), momentum)
-    warning = outdated_form_factor(job_from_json(json.dumps(stored)))
+    warning = outdated_form_factor(restore_job(stored, FORMAT))
     assert f"wrong form factor for {name}" in warning if wrong else warning is None
 
 

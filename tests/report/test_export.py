@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from symetts_hpc.report import export, text
+from symetts_hpc.report import summary
+from symetts_hpc.report.numbers import export
 from tests.cli.support import made_up_run
 from tests.job.texts import AZURITE, edit
 
@@ -18,7 +19,7 @@ def run(tmp_path):
 
 
 def written(write, run):
-    write(run, text.summarize(run), file := io.StringIO())
+    write(run, summary.summarize(run), file := io.StringIO())
     return file.getvalue()
 
 

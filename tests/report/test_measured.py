@@ -5,9 +5,10 @@ import pytest
 
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import parse_job
-from symetts_hpc.report import pictures, text
-from symetts_hpc.report.measured import read_measured
+from symetts_hpc.report.figures import pictures
+from symetts_hpc.report.measured.points import read_measured
 from symetts_hpc.report.page import write_report
+from symetts_hpc.report.summary import summarize
 from tests.cli.support import made_up_run
 from tests.job.texts import AZURITE, NEUTRONS, XXZ
 
@@ -81,7 +82,7 @@ def test_a_row_goes_to_the_nearest_point(tmp_path):
 
 def test_intensities_are_fitted_by_one_factor_and_peaks_lie_on_the_map(tmp_path):
     run = made_up_run(NEUTRONS, [10], tmp_path)
-    (summary,) = text.summarize(run)
+    (summary,) = summarize(run)
     calculated = next(pictures.of_point(run, 0, summary, [])).figure.axes[0].collections[0]
     energies, values = calculated.get_coordinates()[:, 0, 1], calculated.get_array()[:, 2]
     rows = "".join(f"0.51,{x},{7 * y}\n" for x, y in zip(energies, values, strict=True))
@@ -97,7 +98,7 @@ def test_intensities_are_fitted_by_one_factor_and_peaks_lie_on_the_map(tmp_path)
 def test_the_title_and_the_name_of_a_file_stay_text(tmp_path):
     run = made_up_run(XXZ.partition("[real_time]")[0], [10], tmp_path)
     (path := tmp_path / "<b>$\\x$.csv").write_text("<script>alert(1)</script>\nT,chi,<i>\n1,0.1,\n2,0.08,\n")
-    paths = write_report(run, text.summarize(run), [read_measured(path, run.job)])
+    paths = write_report(run, summarize(run), [read_measured(path, run.job)])
     page = paths[-1].read_text("utf-8")
     assert paths[0].name == "against-temperature.png"
     assert not any(tag in page for tag in ("<script", "<b>", "<i>"))

@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from symetts_hpc.analysis.statistics import Estimate
-from symetts_hpc.report import pictures, text
+from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.report import summary
+from symetts_hpc.report.figures import pictures
 from symetts_hpc.report.page import write_report
 from tests.cli.support import made_up_run
 from tests.job.texts import AZURITE, XXZ, edit
@@ -14,7 +15,7 @@ def test_the_page_is_self_contained_and_user_text_stays_text(tmp_path):
     (directory := tmp_path / "<script>").mkdir()
     job = "# </pre><script>alert(1)</script>\n" + edit(AZURITE, "31", "6")
     run = made_up_run(job, [0, 12, 0, 0], directory)
-    paths = write_report(run, text.summarize(run))
+    paths = write_report(run, summary.summarize(run))
     names = [
         "against-field",
         "against-temperature",
@@ -35,7 +36,7 @@ def test_the_page_is_self_contained_and_user_text_stays_text(tmp_path):
 def test_the_verdict_names_what_is_doubtful_and_what_is_sound(tmp_path):
     run = made_up_run(edit(XXZ, "sites = 8", "sites = 40"), [10], tmp_path)
     run.points[0].records["capped"][0, -1] = 1
-    page = write_report(run, text.summarize(run))[-1].read_text("utf-8")
+    page = write_report(run, summary.summarize(run))[-1].read_text("utf-8")
     verdict = dict(re.findall(r'<th>([\w ]+)</th><td class="(\w+)"', page))
     assert verdict.pop("Bond dimension") == "doubtful"
     assert (verdict["Discarded weight"], verdict["Ends of the chain"]) == ("sound", "sound")
@@ -45,13 +46,13 @@ def test_several_points_are_drawn_against_each_other_even_with_one_sample(tmp_pa
     run = made_up_run(
         edit(XXZ.partition("[real_time]")[0], "beta = 2", "beta = [0, 2, 4]"), [1, 9, 0], tmp_path
     )
-    names = [path.stem for path in write_report(run, text.summarize(run))]
+    names = [path.stem for path in write_report(run, summary.summarize(run))]
     assert names == ["against-temperature", "sectors-1", "sectors-2", "report"]
 
 
 def test_the_map_is_in_mev_and_keeps_the_sum_rule(tmp_path):
     run = made_up_run(edit(AZURITE, "31", "6"), [12, 0, 0, 0], tmp_path)
-    (mesh,) = next(pictures.of_point(run, 0, text.summarize(run)[0], [])).figure.axes[0].collections
+    (mesh,) = next(pictures.of_point(run, 0, summary.summarize(run)[0], [])).figure.axes[0].collections
     weight = run.points[0].records["correlator"][:, 0, 0, 0].real.mean()
     energies, intensity = mesh.get_coordinates()[:, 0, 1], mesh.get_array()[:, 0]
     assert energies[intensity.argmax()] == pytest.approx(2.8437, abs=0.03)
@@ -63,10 +64,10 @@ def test_the_map_is_in_mev_and_keeps_the_sum_rule(tmp_path):
     [(-2.54825, 0.0664, "-2.548 ± 0.066"), (-1e-17, 0, "0 ± 0"), (1.5, np.nan, "1.5"), (np.nan, np.nan, "-")],
 )
 def test_a_mean_is_rounded_to_its_error(mean, error, shown):
-    assert text.with_error(Estimate(mean, error, np.nan)) == shown
+    assert summary.with_error(Estimate(mean, error, np.nan)) == shown
 
 
 def test_progress_tells_the_time_left(tmp_path):
-    assert "4 of 10 samples done, about 0:00:09 left" in text.progress(made_up_run(XXZ, [4], tmp_path, 2))
-    assert "0:00:18 left on one core" in text.progress(made_up_run(XXZ, [4], tmp_path))
-    assert "time left unknown" in text.progress(made_up_run(XXZ, [0], tmp_path, 1))
+    assert "4 of 10 samples done, about 0:00:09 left" in summary.progress(made_up_run(XXZ, [4], tmp_path, 2))
+    assert "0:00:18 left on one core" in summary.progress(made_up_run(XXZ, [4], tmp_path))
+    assert "time left unknown" in summary.progress(made_up_run(XXZ, [0], tmp_path, 1))

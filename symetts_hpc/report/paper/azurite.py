@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 from numpy.linalg import norm
 
 from symetts_hpc.analysis import results
-from symetts_hpc.analysis.statistics import Estimate
+from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
+from symetts_hpc.report.figures.spectra import signed_colors
 from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
-from symetts_hpc.report.spectra import signed_colors
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
@@ -93,9 +93,7 @@ def cuts(entries: list[Entry]) -> Figure | None:
 
 
 def cpu_time(entries: list[Entry]) -> Figure | None:
-    found = [
-        entry for entry in _select(entries, 0.8) if entry.point.sampled and len(entry.dynamics.momenta) == 1
-    ]
+    found = [entry for entry in _select(entries, 0.8) if entry.sampled and len(entry.dynamics.momenta) == 1]
     if not (chosen := best(found, lambda entry: (place(entry)[0], entry.kind))):
         return None
     temperatures = sorted({temperature for temperature, _ in chosen})

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symetts_hpc.analysis import results
-from symetts_hpc.analysis.transform import Transform, line_shape
-from symetts_hpc.methods.waves import wave
+from symetts_hpc.analysis.line_shapes import line_shape
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.methods.response.waves import wave
 from symetts_hpc.models.presets import xxz
 from symetts_hpc.report.paper.library import (
     Entry,
@@ -37,9 +38,9 @@ def _free_fermions(entry: Entry, k: float) -> np.ndarray:
     return line_shape(entry.point, series[None], np.zeros(1, int), Transform()).spectrum.mean
 
 
-def _xx_spectra(axes: Axes, chosen: dict[float, Entry], k: float, chebyshev: bool) -> None:
+def _xx_spectra(axes: Axes, chosen: dict[float, Entry], k: float, solver: str) -> None:
     for number, (beta, entry) in enumerate(chosen.items()):
-        if entry.has("zz", k, chebyshev):
+        if entry.has("zz", k, solver):
             line = entry.line("zz", k)
             curve(axes, line.omega, line.spectrum, _label(beta, entry), f"C{number}")
             axes.plot(line.omega, _free_fermions(entry, line.k), "k--", linewidth=0.8)
@@ -47,24 +48,22 @@ def _xx_spectra(axes: Axes, chosen: dict[float, Entry], k: float, chebyshev: boo
 
 
 def _label(beta: float, entry: Entry) -> str:
-    return rf"$\beta = {beta:g}$, " + (
-        f"M = {len(entry.samples.records)}" if entry.point.sampled else entry.kind
-    )
+    return rf"$\beta = {beta:g}$, " + (f"M = {len(entry.samples.records)}" if entry.sampled else entry.kind)
 
 
-def _xx_points(entries: list[Entry], chebyshev: bool) -> tuple[dict[float, Entry], list[float]]:
+def _xx_points(entries: list[Entry], solver: str) -> tuple[dict[float, Entry], list[float]]:
     """By β, and those of the paper's momenta that they have."""
 
     def momenta(entry: Entry) -> set[float]:
-        return {k for k in (0.25, 0.5) if entry.has("zz", k, chebyshev)}
+        return {k for k in (0.25, 0.5) if entry.has("zz", k, solver)}
 
-    found = select(entries, xxz(1, 0), lambda e: e.point.sampled and not e.point.field and momenta(e))
+    found = select(entries, xxz(1, 0), lambda e: e.sampled and not e.point.field and momenta(e))
     chosen = best(found, lambda entry: entry.point.beta)
     return chosen, sorted(set().union(*map(momenta, chosen.values())))
 
 
 def xx_chain(entries: list[Entry]) -> Figure | None:
-    chosen, momenta = _xx_points(entries, False)
+    chosen, momenta = _xx_points(entries, "time")
     if not chosen:
         return None
     with_series = {beta: entry for beta, entry in chosen.items() if entry.has("zz", momenta[0])}
@@ -82,24 +81,24 @@ def xx_chain(entries: list[Entry]) -> Figure | None:
     for axes in singles, means:
         axes.set(xlabel="$t$", ylabel=rf"Re $C^{{zz}}({momenta[0]:g}\pi,t)$")
     for axes, k in zip(spectra, momenta, strict=True):
-        _xx_spectra(axes, chosen, k, False)
+        _xx_spectra(axes, chosen, k, "time")
     return legends(figure)
 
 
 def chebyshev(entries: list[Entry]) -> Figure | None:
-    chosen, momenta = _xx_points(entries, True)
+    chosen, momenta = _xx_points(entries, "chebyshev")
     if not chosen:
         return None
     figure, (row,) = panels(
         1, len(momenta), "CheMETTS, XX chain (dashed: exact)", next(iter(chosen.values()))
     )
     for axes, k in zip(row, momenta, strict=True):
-        _xx_spectra(axes, chosen, k, True)
+        _xx_spectra(axes, chosen, k, "chebyshev")
     return legends(figure)
 
 
 def _heisenberg(entries: list[Entry]) -> dict[tuple, Entry]:
-    found = select(entries, xxz(), lambda e: not (e.point.field or e.point.ground) and e.has("zz", 0.75))
+    found = select(entries, xxz(), lambda e: not (e.point.field or e.kind == "DMRG") and e.has("zz", 0.75))
     return best(found, lambda entry: (entry.point.beta, entry.kind))
 
 
@@ -118,7 +117,7 @@ def heisenberg_spectrum(entries: list[Entry]) -> Figure | None:
     figure, ((series, spectra),) = panels(1, 2, "Heisenberg chain, SU(2)", next(iter(chosen.values())))
     for (beta, _), entry in chosen.items():
         line = entry.line("zz", 0.75)
-        look = (_color(chosen, beta), "-") if entry.point.sampled else ("black", "--")
+        look = (_color(chosen, beta), "-") if entry.sampled else ("black", "--")
         real_part(series, line, _label(beta, entry), *look)
         curve(spectra, line.omega, line.spectrum, _label(beta, entry), *look)
     series.set(xlabel="$t$", ylabel=r"Re $C^{zz}(3\pi/4,t)$")
@@ -135,7 +134,7 @@ def heisenberg_bonds(entries: list[Entry]) -> Figure | None:
         for panel, values in (
             [(0, multiplets), (1, states)] if entry.point.symmetry == "su2" else [(2, states)]
         ):
-            style = "-" if entry.point.sampled else "--"
+            style = "-" if entry.sampled else "--"
             row[panel].plot(t, values, style, color=_color(chosen, beta), label=_label(beta, entry))
     for axes, label in zip(row, (r"$\bar D^*$, SU(2)", r"$\bar D$, SU(2)", r"$\bar D$, U(1)"), strict=True):
         axes.set(xlabel="$t$", ylabel=label, yscale="log")

@@ -12,11 +12,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.interpolate import make_interp_spline
 
 from symetts_hpc.analysis import results
-from symetts_hpc.analysis.statistics import Estimate
-from symetts_hpc.campaign import PointSamples, read_run
-from symetts_hpc.campaign.manifest import FILE
+from symetts_hpc.calculation.averages import Estimate, Statics
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.campaign.storage.manifest import FILE
+from symetts_hpc.campaign.storage.reader import PointSamples, read_run
 from symetts_hpc.job import Job
-from symetts_hpc.methods.settings import Dynamics, Point
 from symetts_hpc.models.chain import UnitCell
 
 Key = TypeVar("Key", float, str, tuple)
@@ -30,10 +30,17 @@ class Entry(NamedTuple):
     @property
     def kind(self) -> str:
         """The method and the symmetry, as a legend names them."""
-        point, symmetry = self.point, {"u1": "U(1)", "su2": "SU(2)"}[self.point.symmetry]
-        if point.sampled:
-            return "METTS" if point.method == "metts" else f"SYMETTS {symmetry}"
-        return "DMRG" if point.ground else "purification"
+        if self.point.method.name == "symetts":
+            return "SYMETTS " + {"u1": "U(1)", "su2": "SU(2)"}[self.point.symmetry]
+        return {"metts": "METTS", "dmrg": "DMRG"}.get(self.point.method.name, self.point.method.name)
+
+    @property
+    def sampled(self) -> bool:
+        return self.point.method.has_error_bars
+
+    @property
+    def collapse(self) -> str | None:
+        return self.point.method.keys().get("collapse")
 
     @property
     def dynamics(self) -> Dynamics:
@@ -41,7 +48,7 @@ class Entry(NamedTuple):
         return self.point.dynamics
 
     @property
-    def statics(self) -> results.Statics:
+    def statics(self) -> Statics:
         return results.statics(self.point, self.samples.records, self.samples.chain)
 
     def lines(self, component: str) -> list[results.Correlator]:
@@ -51,10 +58,10 @@ class Entry(NamedTuple):
     def line(self, component: str, k: float) -> results.Correlator:
         return min(self.lines(component), key=lambda line: abs(line.k - k))
 
-    def has(self, component: str, k: float | None = None, chebyshev: bool = False) -> bool:
+    def has(self, component: str, k: float | None = None, solver: str = "time") -> bool:
         """Whether it has this correlator, to within the spacing of its momenta."""
         dynamics, spacing = self.point.dynamics, max(1 / self.point.chain.cells, 0.04)
-        if dynamics is None or component not in dynamics.components or bool(dynamics.chebyshev) != chebyshev:
+        if dynamics is None or component not in dynamics.components or dynamics.solver.name != solver:
             return False
         return k is None or any(abs(each - k) <= spacing for each in dynamics.momenta)
 

@@ -13,7 +13,7 @@ def _peers(entries: list[Entry], entry: Entry) -> dict[str, float]:
     """The energy of the same point by the other methods."""
     place = entry.point.chain, entry.point.field, entry.point.beta
     same = [each for each in entries if (each.point.chain, each.point.field, each.point.beta) == place]
-    ergodic = best((each for each in same if each.point.collapse != "z"), lambda each: each.kind)
+    ergodic = best((each for each in same if each.collapse != "z"), lambda each: each.kind)
     return {
         kind: float(ergodic[kind].statics.energy.mean)
         for kind in ("METTS", "purification")
@@ -22,8 +22,8 @@ def _peers(entries: list[Entry], entry: Entry) -> dict[str, float]:
 
 
 def ergodicity(entries: list[Entry]) -> Figure | None:
-    found = select(entries, xxz(), lambda e: e.point.sampled and not e.point.field and e.job.chains >= 10)
-    chosen = best(found, lambda entry: (entry.point.beta, entry.point.collapse))
+    found = select(entries, xxz(), lambda e: e.sampled and not e.point.field and e.job.chains >= 10)
+    chosen = best(found, lambda entry: (entry.point.beta, entry.collapse))
     if not (betas := sorted({beta for beta, _ in chosen})):
         return None
     figure, (row,) = panels(1, len(betas), "Warm-up of the Heisenberg chain", found[0])
@@ -43,9 +43,7 @@ def ergodicity(entries: list[Entry]) -> Figure | None:
 
 
 def _sectors(entries: list[Entry], kind: str, field: float, label: str) -> Figure | None:
-    found = select(
-        entries, xxz(), lambda e: e.kind == kind and e.point.field == field and e.point.collapse != "z"
-    )
+    found = select(entries, xxz(), lambda e: e.kind == kind and e.point.field == field and e.collapse != "z")
     if not (chosen := best(found, lambda entry: entry.point.beta)):
         return None
     figure, grid = panels(3, len(chosen), f"{kind} of the Heisenberg chain at h = {field:g}", found[0])

@@ -1,0 +1,1 @@
+"""What is to be calculated, and the interfaces of the methods that calculate it."""

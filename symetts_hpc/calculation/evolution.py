@@ -1,0 +1,33 @@
+"""Trotter and truncation settings, as a user asks for them and as they are used."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """The keys of [imaginary_time] or [real_time]. None asks for the default."""
+
+    step: float | None = None
+    order: int | None = None
+    cutoff: float | None = None
+    max_bond: int | None = None
+    t_max: float | None = None
+    measure_every: float | None = None
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """`step` divides the interval that it is used on. It is 0 where only the truncation is used."""
+
+    step: float
+    order: int
+    cutoff: float
+    max_bond: int
+    follows_window: bool = False
+    """Whether the cutoff at time t is cutoff / sqrt(window(t))."""
+
+
+def subdivisions(interval: float, longest: float) -> int:
+    """The fewest equal pieces of `interval` that are no longer than `longest`."""
+    return max(1, math.ceil(interval / longest * (1 - 1e-9)))

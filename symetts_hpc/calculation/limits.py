@@ -1,0 +1,51 @@
+"""The largest job that is accepted. docs/job-file.md states these limits."""
+
+import math
+from itertools import pairwise
+
+from symetts_hpc.errors import BadKey
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.grouping import grouping
+
+SITES = 10_000
+CELL_SPINS = 24
+COUPLINGS = 64
+OFFSET = 10
+GATE_STATES = 1296
+SITE_STATES = 256
+POINTS = 1_000
+SAMPLES = 10_000_000
+CHAINS = 4_096
+WARMUP = 100_000
+SEED = 2**63 - 1
+MOMENTA = 2_000
+MOMENTUM = 20
+"""|Q| in 1/Å."""
+MOMENTS = 5_000
+BOND = 20_000
+INTERVALS = 10_000
+"""Between the stored times of a correlator."""
+STEPS = 1_000_000
+"""Trotter steps in one evolution."""
+MAGNITUDE = 1e6
+"""Of any real number, in model units."""
+SHORTEST_TIME = 1e-6
+FILE_BYTES = 1_000_000
+SAMPLE_BYTES = 64_000_000
+RUN_BYTES = 100_000_000_000
+
+
+def dense_sizes(chain: Chain) -> list[tuple[str, int, int]]:
+    """What is a dense matrix on several spins, how many states it has, and the limit."""
+    groups, dimensions = grouping(chain), [two_s + 1 for two_s in chain.two_spins]
+    site_states = max(math.prod(dimensions[first:last]) for first, last in pairwise(groups.cuts))
+    return [("one gate", groups.window_states, GATE_STATES), ("one tensor", site_states, SITE_STATES)]
+
+
+def require_few_steps(key: str, duration: float, step: float) -> None:
+    if duration > step * (STEPS + 0.5) > 0:
+        raise BadKey(
+            key,
+            f"this takes {duration / step:.3g} Trotter steps of {step:.3g}, and the limit is "
+            f"{STEPS}; shorten the evolution or lengthen the step",
+        )

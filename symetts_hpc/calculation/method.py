@@ -1,0 +1,145 @@
+"""All that the job file, the scheduler, the store and the report know of a method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Evolution, Overrides
+from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.steps import Step
+from symetts_hpc.models.chain import Chain
+
+if TYPE_CHECKING:
+    from symetts_hpc.calculation.point import Point
+
+Pulse = Callable[[], None] | None
+"""Called every few hundredths of a second during long work. It may raise to abort."""
+Arrays = dict[str, np.ndarray]
+Key = tuple[int, ...]
+"""Names a piece of work that all points of a job share."""
+
+
+class Shelf(Protocol):
+    """Where a job's shared work is kept. It may forget."""
+
+    def get(self, key: Key, /) -> Arrays | None: ...
+    def __setitem__(self, key: Key, arrays: Arrays, /) -> None: ...
+
+
+class Part(Protocol):
+    """One part of a sample, under way. But for its timings, it depends on the point and the seed alone."""
+
+    @property
+    def done(self) -> bool: ...
+
+    def advance(self) -> None:
+        """Do the work up to the next moment at which it can be saved."""
+
+    def snapshot(self) -> Arrays: ...
+
+    def result(self) -> np.ndarray:
+        """The 0-d record."""
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to the thermal averages of a point. Its fields are its own settings.
+
+    Its work comes as three kinds of task: pieces that all points share, the steps of Markov chains, and the
+    parts of samples. Each is a pure function of its arguments, so it cannot matter who does it, or when.
+    """
+
+    name: ClassVar[str]
+    """In job files and stored runs."""
+    has_error_bars: ClassVar[bool] = False
+    cutoff_share: ClassVar[float] = 1.0
+    """Of the default cutoff in real time."""
+
+    # Settings and checks
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], chain: Chain, beta: float) -> Self:
+        """From the keys of a job file, where None asks for the default, or from `keys()`."""
+        return cls()
+
+    def keys(self) -> dict[str, Any]:
+        """Its settings under their names in the job file. Runs store them so."""
+        return {}
+
+    @abstractmethod
+    def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
+        """[imaginary_time], with the defaults filled in."""
+
+    def check(self, point: "Point") -> None:  # noqa: B027 (most methods can do any point)
+        """Raise BadKey if it cannot do this point."""
+
+    def doubts(self) -> list[str]:
+        """About settings that are valid, but unlikely to give what the user wants."""
+        return []
+
+    # Shared work
+
+    def lacking(self, point: "Point", known: Mapping[Key, np.ndarray]) -> list[Key]:
+        """The shared work to do next, given the summaries of what is done. If none, the point can start."""
+        return []
+
+    def do_shared(self, point: "Point", key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
+        """Leave the result on the shelf, and return a summary of a few numbers."""
+        raise LookupError(f"{self.name} asked for no shared work")
+
+    def describe_shared(self, key: Key) -> str:
+        return f"doing the shared work {key}"
+
+    # Markov chains
+
+    def samples(self, requested: int) -> int:
+        return 1
+
+    def steps(self, samples: int, warm_up_steps: int) -> int:
+        """Of all chains of a point. Without any, its samples have no seed."""
+        return 0
+
+    def step(
+        self, point: "Point", state: np.ndarray | None, number: int, rng: np.random.Generator, pulse: Pulse
+    ) -> Step:
+        """Step `number` of a chain, from the state that the last one left."""
+        raise LookupError(f"{self.name} has no Markov chain")
+
+    # Samples
+
+    @abstractmethod
+    def record_dtype(self, point: "Point") -> np.dtype:
+        """The fields of a sample. docs/storage.md lists those that the analysis reads."""
+
+    @abstractmethod
+    def parts(self, point: "Point") -> list[range]:
+        """The indices of the momenta in each independent part of a sample."""
+
+    @abstractmethod
+    def start_part(
+        self,
+        point: "Point",
+        seed: np.ndarray | None,
+        part: int,
+        saved: Arrays | None = None,
+        pulse: Pulse = None,
+        shelf: Shelf | None = None,
+    ) -> Part:
+        """From its beginning, or from a snapshot."""
+
+    @abstractmethod
+    def merge(self, point: "Point", pieces: Sequence[np.ndarray]) -> np.ndarray:
+        """A sample's record, from those of all its parts in order."""
+
+    # Results
+
+    @abstractmethod
+    def findings(self, point: "Point", evidence: Evidence) -> Iterator[Finding]:
+        """Its part of the verdict."""
+
+    @abstractmethod
+    def caption(self, samples: int) -> str:
+        """A few words for a figure's title."""

@@ -1,0 +1,19 @@
+"""What a sample leaves behind: a fixed-size NumPy record, ready for MPI and HDF5."""
+
+TIMINGS = "seconds", "elapsed"
+"""The only fields that are not reproducible to the bit."""
+BY_MOMENTUM = "correlator", "between", "wave_mean"
+"""The fields whose second axis is the momentum."""
+STATIC_RECORD: list[tuple] = [
+    ("energy", "f8"),
+    ("magnetization", "f8"),
+    ("energy_variance", "f8"),  # <H²> − <H>² within the sample
+    ("magnetization_variance", "f8"),
+    ("sector", "f8"),  # total Sz or total S; NaN if the sample has none
+    ("seed_bond_mean", "f8"),
+    ("seed_bond_max", "f8"),
+    ("cooling_discarded", "f8"),  # weight, summed over all truncations
+    ("cooling_capped", "u1"),  # whether max_bond cut more than the cutoff would have
+    ("seconds", "f8"),
+]
+"""The fields that every method's record starts with."""

@@ -1,0 +1,90 @@
+"""The Fourier transform's window, and the choices about it that need no new run."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symetts_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from symetts_hpc.calculation.point import Dynamics
+
+WIDTH_TIMES_WINDOW = 8 * math.sqrt(math.log(2))
+"""The window exp(−4 (t/T)²) gives a sharp line a full width at half maximum of this over T."""
+MOST_FREQUENCIES = 100_000
+LONGEST_PREDICTION = 20
+"""In units of t_max."""
+FEWEST_FITTED = 8
+
+
+def window(t: np.ndarray | float, t_max: float) -> np.ndarray:
+    """The Gaussian window exp(−4 (t/t_max)²) of the Fourier transform."""
+    return np.exp(-4 * np.square(np.divide(t, t_max)))
+
+
+@dataclass(frozen=True)
+class Transform:
+    """In model units."""
+
+    window: float | None = None
+    """The T of exp(−4 (t/T)²). By default it is where the series ends, or gives the job's resolution."""
+    omega: tuple[float, float, int] | None = None
+    """The first and the last frequency, and their number."""
+    predict: float | None = None
+    """The time up to which linear prediction continues the series."""
+
+    def __post_init__(self) -> None:
+        for name, value in ("window", self.window), ("predict", self.predict):
+            if value is not None and not 1e-6 <= value < math.inf:
+                raise InputError(f"{name} = {value:g}: expected a positive time, in model units")
+        if self.omega is not None and not (
+            len(self.omega) == 3
+            and -1e9 < self.omega[0] < self.omega[1] < 1e9
+            and isinstance(self.omega[2], int | np.integer)
+            and 2 <= self.omega[2] <= MOST_FREQUENCIES
+        ):
+            raise InputError(
+                f"omega: expected a lower and a higher frequency, and 2 to {MOST_FREQUENCIES} points"
+            )
+
+    def check(self, dynamics: "Dynamics | None") -> None:
+        if dynamics is None or self.predict is None:
+            return
+        if not dynamics.solver.publishes_series or dynamics.intervals < FEWEST_FITTED:
+            raise InputError(
+                f"linear prediction needs a time evolution of at least {FEWEST_FITTED} intervals"
+            )
+        if not dynamics.t_max < self.predict <= LONGEST_PREDICTION * dynamics.t_max:
+            raise InputError(
+                f"predict = {self.predict:g}: expected a time beyond t_max = {dynamics.t_max:g}, "
+                f"and at most {LONGEST_PREDICTION} times that"
+            )
+
+    def window_of(self, dynamics: "Dynamics") -> float:
+        end = self.predict or dynamics.t_max
+        if dynamics.scattering and dynamics.scattering.resolution:
+            end = min(end, WIDTH_TIMES_WINDOW / dynamics.scattering.resolution)
+        return self.window or end
+
+    def envelope(self, dynamics: "Dynamics", times: np.ndarray | float) -> np.ndarray:
+        if self.window:
+            return window(times, self.window)
+        return dynamics.solver.envelope(times, self.window_of(dynamics))
+
+    def times(self, dynamics: "Dynamics") -> np.ndarray:
+        """Those of the run, and on through the prediction."""
+        intervals = math.ceil(dynamics.intervals * (self.predict or dynamics.t_max) / dynamics.t_max - 1e-9)
+        return np.linspace(0, dynamics.t_max * (intervals / dynamics.intervals), intervals + 1)
+
+    def warnings(self, dynamics: "Dynamics") -> Iterator[str]:
+        wider = (self.window or 0) > dynamics.t_max
+        if dynamics.evolution.follows_window and (wider or self.predict):
+            yield (
+                "the run's cutoff followed the window, so its late times are too rough for a wider window or "
+                "for linear prediction. Run again with real_time.cutoff set."
+            )
+        if (self.window or 0) > (self.predict or dynamics.t_max):
+            yield "the window is wider than the series, whose sudden end puts ripples on the spectrum."

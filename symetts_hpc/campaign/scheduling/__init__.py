@@ -1,0 +1,1 @@
+"""Which task is next, and doing it. Nothing here knows of MPI."""

@@ -1,0 +1,91 @@
+"""Doing one task. The master and the workers share this, so it cannot matter who does which."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from symetts_hpc.calculation.steps import step_dtype
+from symetts_hpc.campaign.scheduling.ledger import seed_digest
+from symetts_hpc.campaign.scheduling.messages import Order, Result
+from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask
+from symetts_hpc.campaign.stopping import Interrupted, Stop
+from symetts_hpc.campaign.storage.checkpoints import RECORD, Checkpoints
+from symetts_hpc.job import Job
+
+CHECKPOINT_SECONDS = 600.0
+"""The work that a kill can undo on one rank, give or take one stored time."""
+PULSE_SECONDS = 1e-3
+"""Looking for messages more often than this would cost more than it gains."""
+
+
+def chain_step(
+    job: Job, task: StepTask, state: np.ndarray | None, pulse: Callable[[], None] | None = None
+) -> np.ndarray:
+    """The entry of a step, from the state that the step before it left."""
+    started, point = time.perf_counter(), job.points[task.point]
+    step, chain = divmod(task.step, job.chains)
+    rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(task.point, chain, step)))
+    made = point.method.step(point, state, step, rng, pulse)
+    entry = np.zeros((), step_dtype(point.chain))
+    for name, value in vars(made).items():
+        entry[name] = value
+    entry["seed_digest"] = seed_digest(entry["seed"])
+    entry["seconds"] = time.perf_counter() - started
+    return entry
+
+
+class Executor:
+    def __init__(self, job: Job, checkpoints: Checkpoints, stop: Stop, listen: Callable[[], object]) -> None:
+        """`listen` is called now and then during a task, to attend to other ranks."""
+        self._job, self._checkpoints, self._stop, self._listen = job, checkpoints, stop, listen
+        self._next_pulse = 0.0
+
+    def run(self, order: Order) -> Result:
+        task = order.task
+        # A fresh copy, so that compiled code sees the same kind of array wherever it came from.
+        start = None if order.start is None else order.start.copy()
+        try:
+            if self._stop.requested:
+                raise Interrupted
+            if isinstance(task, StepTask):
+                return Result(task, [chain_step(self._job, task, start, self._pulse)])
+            if isinstance(task, SharedTask):
+                point = self._job.points[task.point]
+                return Result(task, [point.method.do_shared(point, task.key, self._checkpoints, self._pulse)])
+            return Result(task, [self._part(task.point, start, part) for part in task.parts])
+        except Interrupted:
+            return Result(task, [])
+
+    def _pulse(self) -> None:
+        if time.monotonic() >= self._next_pulse:
+            self._listen()
+            self._next_pulse = time.monotonic() + PULSE_SECONDS
+            if self._stop.overdue:
+                raise Interrupted
+
+    def _part(self, number: int, seed: np.ndarray | None, part: int) -> np.ndarray:
+        point, key = self._job.points[number], (number, seed_digest(seed), part)
+        saved = self._checkpoints.load(*key)
+        if saved and RECORD in saved:
+            return saved[RECORD]
+        run = point.method.start_part(point, seed, part, saved, self._pulse, self._checkpoints)
+        saved_at = time.monotonic()
+        while not run.done:
+            started = time.monotonic()
+            run.advance()
+            now = time.monotonic()
+            if run.done:
+                break
+            self._listen()
+            stopping = self._stop.requested
+            # No snapshot can be taken during an advance, so take one before an advance that may be cut off.
+            if stopping or now > saved_at + CHECKPOINT_SECONDS or 2 * (now - started) > self._stop.grace:
+                self._checkpoints.save(*key, run.snapshot())
+                saved_at = time.monotonic()
+            if stopping:
+                raise Interrupted
+        record = run.result()
+        if len(point.parts) > 1:
+            self._checkpoints.save(*key, {RECORD: record})
+        return record

@@ -1,0 +1,94 @@
+"""Loading the compiled engine without hundreds of processes compiling it at once."""
+
+import errno
+import fcntl
+import hashlib
+import logging
+import platform
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import BinaryIO
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.held_signals import deliver_signals, held_signals
+
+log = logging.getLogger(__name__)
+
+NOTICE_SECONDS = 4.0
+POLL_SECONDS = 0.5
+
+
+@held_signals()
+def warm(points: Sequence[Point] | None = None) -> None:
+    """Make the kernels ready in this process, on one thread. A signal's handler may raise to end this."""
+    import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that it is limited too)
+    from threadpoolctl import threadpool_limits
+
+    from symetts_hpc.methods.warm_up import warm_up
+    from symetts_hpc.tensors.compiler import between_passes
+
+    threadpool_limits(1)
+    notice = threading.Timer(
+        NOTICE_SECONDS, log.info, ["Preparing the kernels. The first time, that takes about a minute."]
+    )
+    notice.start()
+    try:
+        with _turn_to_compile(points), between_passes(deliver_signals):
+            warm_up(points)
+    finally:
+        notice.cancel()
+
+
+def _processor() -> set[str]:
+    try:
+        return set(
+            re.findall(r"^(?:model name|flags|Features)\s*:.*", Path("/proc/cpuinfo").read_text(), re.M)
+        )
+    except OSError:
+        return {platform.machine()}
+
+
+def _stamp(points: Sequence[Point] | None) -> Path:
+    """A file in the cache that says that these points' kernels are compiled for this kind of CPU."""
+    from symetts_hpc.tensors import compiler
+
+    sources = [(path, path.stat().st_mtime) for path in sorted(Path(compiler.__file__).parent.glob("*.py"))]
+    key = repr((sources, points, sorted(_processor()), metadata.version("numba"), sys.version))
+    return compiler.CACHE_DIRECTORY / f"warm-{hashlib.blake2b(key.encode(), digest_size=8).hexdigest()}"
+
+
+def _taken(lock: BinaryIO) -> bool:
+    """Take the lock, or say that another process has. A blocking call would not end on a held signal."""
+    try:
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in (errno.EACCES, errno.EAGAIN)
+    return False
+
+
+@contextmanager
+def _turn_to_compile(points: Sequence[Point] | None) -> Iterator[None]:
+    """Let the first process compile while the others sleep. With a warm cache, nobody waits."""
+    stamp = _stamp(points)
+    with ExitStack() as lock:
+        if not stamp.exists():
+            # Without a lock, processes repeat each other's work, which does the cache no harm.
+            file = None
+            with suppress(OSError):
+                file = lock.enter_context((stamp.parent / "compile.lock").open("ab"))
+            while file and not stamp.exists() and _taken(file):
+                time.sleep(POLL_SECONDS)
+                deliver_signals()
+        if stamp.exists():
+            lock.close()
+            yield
+        else:
+            yield
+            with suppress(OSError):
+                stamp.touch()

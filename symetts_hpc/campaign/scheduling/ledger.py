@@ -1,0 +1,172 @@
+"""The master's books: what is stored, what the scheduler may hand out, and which seeds have been seen."""
+
+import hashlib
+from collections import OrderedDict
+
+import numpy as np
+
+from symetts_hpc.calculation.records import TIMINGS
+from symetts_hpc.campaign.scheduling.messages import Order, Result
+from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Work
+from symetts_hpc.campaign.scheduling.shared_work import SharedWork
+from symetts_hpc.campaign.storage.checkpoints import Checkpoints
+from symetts_hpc.campaign.storage.layout import Kind
+from symetts_hpc.campaign.storage.shares import active_chains, warmup_steps
+from symetts_hpc.campaign.storage.store import Store
+from symetts_hpc.errors import RunError
+from symetts_hpc.job import Job
+
+REMEMBERED_SEEDS = 2**15
+"""The most recently seen; about 10 MB. Seeds that recur often enough to matter stay among them."""
+
+Seed = tuple[int, bytes]
+"""A point and the digest of a seed."""
+
+
+def seed_digest(seed: np.ndarray | None) -> bytes:
+    return hashlib.blake2b(b"" if seed is None else seed.tobytes(), digest_size=16).hexdigest().encode()
+
+
+class Ledger:
+    """States and seeds are fetched from the store as they are needed, so memory does not grow with a run."""
+
+    def __init__(self, job: Job, store: Store, checkpoints: Checkpoints, processes: int) -> None:
+        self._job, self._store, self._checkpoints = job, store, checkpoints
+        self._parts = [len(point.parts) for point in job.points]
+        self._missing: dict[int, np.ndarray] = {}
+        """For each point, whether each sample has yet to be given a seed."""
+        self._known: OrderedDict[Seed, int] = OrderedDict()
+        """A stored sample of each seed."""
+        self._waiting: dict[Seed, list[int]] = {}
+        """The samples of each seed that is being evolved; the first is the one the scheduler knows."""
+        self._seeds: dict[tuple[int, int], Seed] = {}
+        self._pieces: dict[tuple[int, int], dict[int, np.ndarray]] = {}
+        self.total = self.done = self.steps_left = 0
+
+        work, seeded = {}, []
+        for point in sorted({point for _, point in store.plan}):
+            work[point], ready = self._resume(point)
+            seeded += ready
+        self.scheduler = Scheduler(work, job.chains, job.warmup, processes)
+        self._shared = SharedWork(job, self.scheduler)
+        for seed, sample in seeded:
+            if self._shared.ready(seed[0]):
+                self._offer(seed, sample)
+
+    def _stored(self, kind: Kind, point: int, field: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The indices that are missing, those that are stored, and one field of the latter."""
+        if (kind, point) not in self._store.plan:
+            return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        rows, dtype = self._store.plan[kind, point]
+        blocks = self._store.scan(kind, point, np.dtype([(field, dtype[field])]))
+        stored = np.concatenate([block.indices for block in blocks])
+        values = np.concatenate([block.entries[field] for block in blocks])
+        return np.setdiff1d(rows.indices, stored), stored, values
+
+    def _resume(self, point: int) -> tuple[Work, list[tuple[Seed, int]]]:
+        """What is left to do at a point, and the missing samples whose seeds are stored."""
+        job = self._job
+        samples, done, _ = self._stored("samples", point, "energy")
+        steps, made, digests = self._stored("steps", point, "seed_digest")
+        steps = steps[steps % job.chains < active_chains(job)]
+        self.total += len(samples) + len(done)
+        self.done += len(done)
+        self.steps_left += len(steps)
+        self._missing[point] = np.zeros(job.samples_at(point), bool)
+        self._missing[point][samples] = True
+
+        seeded = [] if job.steps_at(point) or len(done) else [((point, seed_digest(None)), 0)]
+        for sample, digest in zip((made - warmup_steps(job)).tolist(), digests.tolist(), strict=True):
+            if sample >= 0 and self._missing[point][sample]:
+                seeded.append(((point, digest), sample))
+            elif sample >= 0:
+                self._remember((point, digest), sample)
+        return Work(steps.tolist(), len(samples), self._parts[point]), seeded
+
+    def next_order(self, for_master: bool = False) -> Order | None:
+        task = self.scheduler.next_task(for_master)
+        if task is None:
+            return None
+        if isinstance(task, SharedTask) or not self._job.steps_at(task.point):
+            return Order(task, None)
+        if isinstance(task, SampleTask):
+            return Order(task, self._step(task.point, task.sample + warmup_steps(self._job))["seed"])
+        before = task.step - self._job.chains
+        return Order(task, self._step(task.point, before)["state"] if before >= 0 else None)
+
+    def _step(self, point: int, index: int) -> np.ndarray:
+        entry = self._store.read("steps", point, index)
+        if entry is None:
+            raise RunError(
+                f"{self._store.path} was damaged during the run. Run the same command to repair it and go on."
+            )
+        return entry
+
+    def record(self, result: Result) -> None:
+        if isinstance(result.task, StepTask):
+            self._record_step(result.task, result.entries[0])
+        elif isinstance(result.task, SharedTask):
+            for point in self._shared.record(result.task, result.entries[0]):
+                self._offer((point, seed_digest(None)), 0)
+        else:
+            self._record_parts(result.task, result)
+
+    def _record_step(self, task: StepTask, entry: np.ndarray) -> None:
+        self._store.write("steps", task.point, task.step, entry)
+        self.steps_left -= 1
+        self.scheduler.step_done(task)
+        sample = task.step - warmup_steps(self._job)
+        if sample >= 0 and self._missing[task.point][sample]:
+            self._offer((task.point, entry["seed_digest"].item()), sample)
+
+    def _offer(self, seed: Seed, sample: int) -> None:
+        """Have a sample evolved, unless one with the same seed has been or is being."""
+        point = seed[0]
+        self._missing[point][sample] = False
+        if seed in self._waiting:
+            self._waiting[seed].append(sample)
+            self.scheduler.skip()
+        # What another node wrote may not be visible yet. Then the seed is simply evolved again.
+        elif (
+            seed in self._known
+            and (twin := self._store.read("samples", point, self._known[seed])) is not None
+        ):
+            self._copy(seed, sample, twin)
+            self.scheduler.skip()
+        else:
+            self._waiting[seed] = [sample]
+            self._seeds[point, sample] = seed
+            self.scheduler.seed_ready(point, sample)
+
+    def _record_parts(self, task: SampleTask, result: Result) -> None:
+        point, key = task.point, (task.point, task.sample)
+        self.scheduler.parts_done(task, sum(float(piece["seconds"]) for piece in result.entries))
+        pieces = self._pieces.setdefault(key, {})
+        pieces.update(zip(task.parts, result.entries, strict=True))
+        if len(pieces) < self._parts[point]:
+            return
+        settings = self._job.points[point]
+        record = settings.method.merge(settings, [pieces[part] for part in sorted(pieces)])
+        if not result.stored:
+            self._store.write("samples", point, task.sample, record)
+        self.done += 1
+        del self._pieces[key]
+        seed = self._seeds.pop(key)
+        self._remember(seed, task.sample)
+        for sample in self._waiting.pop(seed)[1:]:
+            self._copy(seed, sample, record)
+        self._checkpoints.discard(*seed, self._parts[point])
+
+    def _copy(self, seed: Seed, sample: int, twin: np.ndarray) -> None:
+        record = twin.copy()
+        for name in set(TIMINGS).intersection(record.dtype.names or ()):
+            record[name] = 0
+        self._store.write("samples", seed[0], sample, record)
+        self.done += 1
+        self._remember(seed, sample)
+
+    def _remember(self, seed: Seed, sample: int) -> None:
+        self._known[seed] = sample
+        self._known.move_to_end(seed)
+        if len(self._known) > REMEMBERED_SEEDS:
+            self._known.popitem(last=False)

@@ -1,0 +1,149 @@
+"""Who does what next. A pure state machine: it knows indices and costs, but no physics and no clock."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+LOOKAHEAD = 2
+"""Seeds to keep ready at each point, for each process."""
+FEW_SAMPLES = 16
+"""With fewer samples than this left for each process, the schedule turns to ending all together."""
+COMPUTING_MASTER = 16
+"""The most ranks at which the master evolves samples. More would lose more by waiting for its answers."""
+
+
+class StepTask(NamedTuple):
+    point: int
+    step: int
+    """The index of the step: its place in the chain * chains + the chain."""
+
+
+class SampleTask(NamedTuple):
+    point: int
+    sample: int
+    parts: range
+
+
+class SharedTask(NamedTuple):
+    """Work that several points wait for. `point` is one of them."""
+
+    point: int
+    key: tuple[int, ...]
+
+
+Task = StepTask | SampleTask | SharedTask
+
+
+class _Point:
+    def __init__(self, parts: int) -> None:
+        self.parts = parts
+        self.chains: dict[int, deque[int]] = {}
+        """The steps that each chain has yet to start."""
+        self.free_chains: list[tuple[int, int]] = []
+        """A heap of the chains that can move, under the sample that each leads to next."""
+        self.ready: list[tuple[int, int]] = []
+        """A heap of the samples that have a seed, each with its first part that nobody has started."""
+        self.seconds = 0.0
+        self.timed_parts = 0
+
+    @property
+    def part_seconds(self) -> float:
+        """A point where no part has finished yet is the slowest, as far as anyone knows."""
+        return self.seconds / self.timed_parts if self.timed_parts else math.inf
+
+
+class Work(NamedTuple):
+    """What is left to do at one point."""
+
+    steps: Iterable[int]
+    """Ascending."""
+    samples: int
+    parts: int
+
+
+class Scheduler:
+    """Chain steps go first while seeds are short, since a chain cannot be hurried later.
+
+    Samples go out whole and in order, so that all points fill evenly. When few are left, they are split
+    into their parts and the slowest point goes first, which leaves short tasks to fill the last gaps.
+    """
+
+    def __init__(self, work: Mapping[int, Work], chains: int, warmup: int, processes: int) -> None:
+        self._chains, self._warmup, self._processes = chains, warmup, processes
+        self._points = {number: _Point(left.parts) for number, left in work.items()}
+        self._shared: deque[SharedTask] = deque()
+        self._unstarted = sum(left.samples for left in work.values())
+        for number, left in work.items():
+            point = self._points[number]
+            for step in left.steps:
+                point.chains.setdefault(step % chains, deque()).append(step)
+            for chain in point.chains:
+                self._release(point, chain)
+
+    def next_task(self, for_master: bool = False) -> Task | None:
+        """A task to start now, or None if everything left is under way or waits for something that is."""
+        if for_master and self._processes > COMPUTING_MASTER:
+            return self._next_step()
+        return self._shared.popleft() if self._shared else self._next_step() or self._next_sample()
+
+    def add_shared(self, task: SharedTask) -> None:
+        self._shared.append(task)
+
+    def step_done(self, task: StepTask) -> None:
+        self._release(self._points[task.point], task.step % self._chains)
+
+    def seed_ready(self, point: int, sample: int) -> None:
+        heapq.heappush(self._points[point].ready, (sample, 0))
+
+    def skip(self) -> None:
+        """Note that a sample needed no evolution."""
+        self._unstarted -= 1
+
+    def parts_done(self, task: SampleTask, seconds: float) -> None:
+        point = self._points[task.point]
+        point.seconds += seconds
+        point.timed_parts += len(task.parts)
+
+    def _release(self, point: _Point, chain: int) -> None:
+        if steps := point.chains[chain]:
+            heapq.heappush(point.free_chains, (max(steps[0] - self._warmup * self._chains, chain), chain))
+
+    def _next_step(self) -> StepTask | None:
+        short = [
+            (point.free_chains[0][0], number)
+            for number, point in self._points.items()
+            if point.free_chains and len(point.ready) <= LOOKAHEAD * (self._processes - 1)
+        ]
+        if not short or self._overdue(min(short)[0]):
+            return None
+        point = self._points[number := min(short)[1]]
+        return StepTask(number, point.chains[heapq.heappop(point.free_chains)[1]].popleft())
+
+    @property
+    def _ending(self) -> bool:
+        return self._processes > 1 and self._unstarted < FEW_SAMPLES * self._processes
+
+    def _overdue(self, sample: int) -> bool:
+        """Whether a seed far before this one still waits. Where seeds recur, they are short for ever."""
+        behind = sample - LOOKAHEAD * self._processes - self._chains
+        return not self._ending and any(p.ready and p.ready[0][0] < behind for p in self._points.values())
+
+    def _next_sample(self) -> SampleTask | None:
+        ending = self._ending
+        ready = [
+            (-point.part_seconds if ending else 0, point.ready[0], number)
+            for number, point in self._points.items()
+            if point.ready
+        ]
+        if not ready:
+            return None
+        point = self._points[number := min(ready)[-1]]
+        sample, first = heapq.heappop(point.ready)
+        parts = range(first, first + 1 if ending else point.parts)
+        if parts.stop < point.parts:
+            heapq.heappush(point.ready, (sample, parts.stop))
+        if first == 0:
+            self._unstarted -= 1
+        return SampleTask(number, sample, parts)

@@ -1,0 +1,59 @@
+"""Choosing srun's process manager, and refusing now one that would fail after the wait in the queue."""
+
+import os
+import re
+import subprocess
+import sys
+
+from symetts_hpc.campaign.mpi import library
+from symetts_hpc.errors import InputError
+
+
+def in_step() -> bool:
+    """Whether srun started this process. Then SLURM_MPI_TYPE is that step's, and no choice of the user's."""
+    return "SLURM_STEP_ID" in os.environ or "SLURM_STEPID" in os.environ
+
+
+def _library_description() -> str:
+    # In a process of its own, which a library that cannot start on a login node may take down.
+    probe = [sys.executable, "-m", "mpi4py", "--mpi-lib-version"]
+    answer = subprocess.run(probe, capture_output=True, text=True, errors="replace")
+    if answer.returncode:
+        raise InputError(
+            f"--ranks needs MPI, and mpi4py finds no library. {library.advice_on_loading()} "
+            "An --array with one rank in each task needs no MPI."
+        )
+    return answer.stdout
+
+
+def _offered_plugins() -> list[str] | None:
+    """None if srun does not say. Some releases answer on stderr, with `srun:` before each line."""
+    try:
+        answer = subprocess.run(
+            ["srun", "--mpi=list"], capture_output=True, text=True, errors="replace", timeout=30
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    listing = (answer.stdout + answer.stderr).partition("types are...")[2]
+    return sorted({*re.findall(r"(\w+)\s*$", listing, re.M), *re.findall(r"pmix_v\d+", listing)}) or None
+
+
+def srun_options(ranks: int) -> list[str]:
+    """The process manager that the MPI of this installation needs, unless the user has chosen one."""
+    plugin = chosen = None if in_step() else os.environ.get("SLURM_MPI_TYPE")
+    if ranks > 1:
+        description = _library_description()
+        if chosen and library.cannot_use(description, chosen):
+            name = " ".join(re.split(r"[,\n]", description)[0].replace("Version:", "").split())
+            raise InputError(
+                f"SLURM_MPI_TYPE is {chosen}, but the MPI that mpi4py loads, {name}, cannot start with "
+                f"`srun --mpi={chosen}`. Unset SLURM_MPI_TYPE, or load another MPI."
+            )
+        plugin = chosen or library.usual_plugin(description)
+    if plugin and (offered := _offered_plugins()) and plugin not in offered:
+        need = f"SLURM_MPI_TYPE is {plugin}" if chosen else f"this MPI needs `srun --mpi={plugin}`"
+        raise InputError(
+            f"{need}, but `srun --mpi=list` offers only {', '.join(offered)}. Set SLURM_MPI_TYPE to one "
+            "that your MPI was built for, load another MPI, or use --array with one rank in each task."
+        )
+    return [f"--mpi={plugin}"] if plugin and ranks > 1 else []

@@ -1,0 +1,1 @@
+"""The files of a run. docs/storage.md describes them for readers."""

@@ -1,0 +1,84 @@
+"""The state of unfinished samples, one small file for each part.
+
+A file is named after the seed, so whichever rank, share or sample meets that seed next can go on from it.
+"""
+
+import logging
+import shutil
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Key
+from symetts_hpc.campaign.storage.files import replacing
+from symetts_hpc.version import __version__
+
+log = logging.getLogger(__name__)
+
+RECORD = "finished record"
+"""The only array in the checkpoint of a finished part."""
+
+
+class Checkpoints:
+    def __init__(self, run_directory: Path) -> None:
+        self._directory = run_directory / "checkpoints"
+        self._warned = False
+
+    def _path(self, *key: object) -> Path:
+        # Snapshots are no part of the stored format: another release starts the part again.
+        return self._directory / f"{'-'.join(map(str, key))}-v{__version__}.npz"
+
+    def mention_other_releases(self) -> None:
+        if any(not path.name.endswith(f"-v{__version__}.npz") for path in self._directory.glob("*.npz")):
+            log.warning(
+                f"Unfinished work in {self._directory} was saved by another release, and starts again."
+            )
+
+    def load(self, point: int, digest: bytes, part: int) -> dict[str, np.ndarray] | None:
+        return self._read(self._path(point, digest.decode(), part))
+
+    def save(self, point: int, digest: bytes, part: int, arrays: dict[str, np.ndarray]) -> None:
+        self._write(self._path(point, digest.decode(), part), arrays)
+
+    def get(self, key: Key) -> dict[str, np.ndarray] | None:
+        """With `__setitem__`, the shelf of the work that points share."""
+        return self._read(self._path("shared", *key))
+
+    def __setitem__(self, key: Key, arrays: dict[str, np.ndarray]) -> None:
+        self._write(self._path("shared", *key), arrays)
+
+    def _read(self, path: Path) -> dict[str, np.ndarray] | None:
+        try:
+            with path.open("rb") as file, np.load(file) as arrays:
+                return dict(arrays)
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+            cause = error.strerror if isinstance(error, OSError) else None
+            trouble = f"cannot be read ({cause})" if cause else "is damaged"
+            log.warning(f"{path} {trouble}. That part of its sample starts again.")
+            return None
+
+    def _write(self, path: Path, arrays: dict[str, np.ndarray]) -> None:
+        """A failure costs only what a later kill would undo, so the run goes on."""
+        try:
+            self._directory.mkdir(exist_ok=True)
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+        except OSError as error:
+            if not self._warned:
+                log.warning(
+                    f"cannot save an unfinished sample in {self._directory}: {error.strerror}. "
+                    "The run goes on, but after a stop such samples start again."
+                )
+            self._warned = True
+
+    def discard(self, point: int, digest: bytes, parts: int) -> None:
+        for part in range(parts):
+            with suppress(OSError):
+                self._path(point, digest.decode(), part).unlink()
+
+    def clear(self) -> None:
+        shutil.rmtree(self._directory, ignore_errors=True)

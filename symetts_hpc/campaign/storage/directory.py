@@ -1,0 +1,94 @@
+"""Taking possession of a run directory: a new run, or the same job again."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from symetts_hpc.campaign.stopping import interruptible
+from symetts_hpc.campaign.storage.file_scan import FileScan
+from symetts_hpc.campaign.storage.files import NO_SPACE, writing
+from symetts_hpc.campaign.storage.layout import sample_files
+from symetts_hpc.campaign.storage.locks import RunLock
+from symetts_hpc.campaign.storage.manifest import FILE, Manifest, current_versions, read_manifest
+from symetts_hpc.campaign.storage.presence import Presence
+from symetts_hpc.campaign.storage.shares import Share
+from symetts_hpc.errors import InputError
+from symetts_hpc.job import Job
+
+log = logging.getLogger(__name__)
+
+
+def _open_lock(directory: Path) -> RunLock:
+    with writing(directory):
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            return RunLock(directory)
+        except OSError as error:
+            if error.errno in NO_SPACE:
+                raise
+            reason = "it is not a directory" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot use --out {directory}: {reason}") from None
+
+
+def _samples_in_use(directory: Path, job: Job) -> int:
+    """One more than the highest sample that is stored."""
+    tables = {("samples", point): np.dtype([("energy", "f8")]) for point in range(len(job.points))}
+    blocks = (
+        block
+        for path in sample_files(directory).values()
+        for _, _, block in FileScan(path).blocks(tables, verify=False)  # type: ignore[arg-type]
+    )
+    return max((int(block.indices.max(initial=-1)) + 1 for block in blocks), default=0)
+
+
+def _reconcile(directory: Path, stored: Manifest | None, job: Job) -> Manifest:
+    if stored is None:
+        return Manifest(job, (current_versions(),))
+    manifest = stored.continued_by(job, directory)
+    if job.samples < stored.job.samples and job.samples < (used := _samples_in_use(directory, stored.job)):
+        raise InputError(
+            f"ensemble.samples: was {stored.job.samples}, is now {job.samples}, which would drop finished "
+            f"samples from {directory}. Ask for at least {used}, or choose another --out."
+        )
+    return manifest
+
+
+def _update(directory: Path, lock: RunLock, job: Job) -> Manifest:
+    with lock.manifest(), writing(directory / FILE):
+        stored = read_manifest(directory)
+        manifest = _reconcile(directory, stored, job)
+        if manifest != stored:
+            manifest.write(directory)
+    if stored and stored.recovered:
+        log.warning(f"{directory / FILE} was missing or damaged, and is restored from a samples file.")
+    if stored and stored.versions != manifest.versions:
+        now, before = manifest.versions[-1], stored.versions[-1]
+        changes = [
+            f"{name} {before.get(name)} to {now[name]}" for name in now if now[name] != before.get(name)
+        ]
+        log.warning(
+            f"The software has changed ({', '.join(changes)}). New samples may differ in their last bits."
+        )
+    return manifest
+
+
+def register(directory: Path, job: Job) -> Manifest:
+    """Start or extend a run without writing samples to it."""
+    with closing(_open_lock(directory)) as lock:
+        return _update(directory, lock, job)
+
+
+@contextmanager
+def claim(directory: Path, job: Job, share: Share) -> Iterator[tuple[Manifest, Presence]]:
+    """Be the only writer of a share. A job that is refused changes nothing."""
+    share.check(job)
+    stored = read_manifest(directory)
+    with closing(_open_lock(directory)) as lock, closing(Presence(directory, share)) as presence:
+        resumed = stored.continued_by(job, directory).job if stored else job
+        lock.claim(resumed, share)
+        with writing(directory), interruptible():
+            presence.enter(resumed)
+        yield _update(directory, lock, job), presence

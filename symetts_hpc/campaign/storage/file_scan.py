@@ -1,0 +1,55 @@
+"""Reading every good row of a samples file, however damaged the rest is."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from symetts_hpc.campaign.storage.access import UNREADABLE, open_for_reading
+from symetts_hpc.campaign.storage.checked_rows import Block
+from symetts_hpc.campaign.storage.layout import Kind, tables_in
+
+
+class FileScan:
+    """One pass over a file. The attributes hold what `blocks` found on its way."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.processes = 0
+        self.shapes: dict[tuple[Kind, int], tuple[int, tuple[np.dtype, np.dtype]]] = {}
+        self.contiguous = True
+        self.truncated = False
+        self.unreadable = False
+        self.damaged: dict[Kind, int] = {"samples": 0, "steps": 0}
+
+    def blocks(
+        self, dtypes: Mapping[tuple[Kind, int], np.dtype], verify: bool
+    ) -> Iterator[tuple[Kind, int, Block]]:
+        """The wanted fields of the wanted tables. `verify` checks the arrays even if none is wanted."""
+        try:
+            with open_for_reading(self.path) as (file, self.truncated):
+                self.processes = int(file["processes"][()])
+                for (kind, point), table in tables_in(file).items():
+                    self.shapes[kind, point] = table.size, table.dtypes
+                    self.contiguous &= table.contiguous
+                    if (kind, point) in dtypes:
+                        for block in table.scan(dtypes[kind, point], verify or self.truncated):
+                            self.damaged[kind] += block.damaged
+                            yield kind, point, block
+        except FileNotFoundError:
+            raise
+        except UNREADABLE:
+            self.unreadable = True
+
+    @property
+    def notices(self) -> list[str]:
+        remedy = "The good samples are kept, and `symetts run` computes the others again."
+        if self.unreadable:
+            return [f"{self.path} is damaged and cannot be read to its end. {remedy}"]
+        if self.truncated:
+            return [f"{self.path} is truncated. {remedy}"]
+        if total := sum(self.damaged.values()):
+            counts = ", ".join(f"{kind}: {count}" for kind, count in self.damaged.items() if count)
+            rows = "row" if total == 1 else "rows"
+            return [f"{self.path} has {total} damaged {rows} ({counts}). {remedy}"]
+        return []

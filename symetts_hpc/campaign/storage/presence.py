@@ -1,0 +1,176 @@
+"""Knowing of other writers where locks are absent, or hold on one node only.
+
+Each writer keeps an empty file in the run's directory, whose name says who it is, and touches it every
+second. A writer on this machine is alive if its process is. One elsewhere is taken for dead once its file
+has been still for a while. That file is then removed, which stops a writer that had only stalled.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from symetts_hpc.campaign.storage.shares import Share
+from symetts_hpc.errors import InputError, RunError
+from symetts_hpc.held_signals import deliver_signals
+from symetts_hpc.job import Job
+
+log = logging.getLogger(__name__)
+
+BEAT_SECONDS = 1.0
+SILENCE = 15.0
+"""Seconds without a touch after which a writer on another machine counts as dead."""
+PATIENCE = 3.0
+"""Seconds for which the ranks of a killed launcher may outlive it."""
+_NAME = re.compile(r"writer-(\d+)-of-(\d+)-(\w+)-(\d+)-(\d+)-\w+@(.*)")
+
+
+def _scope(directory: Path) -> str | None:
+    """Equal for those who see each other's processes, and mean this directory and not a copy of it."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        facts = boot, os.readlink("/proc/self/ns/pid"), os.getuid(), directory.stat().st_ino
+    except OSError:
+        return None
+    return hashlib.blake2b(repr(facts).encode(), digest_size=6).hexdigest()
+
+
+def _birth(pid: int) -> int | None:
+    """When a live process started, which tells it from a later one with its id."""
+    try:
+        state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return None
+    return None if state == b"Z" else int(fields[18])
+
+
+def _touched(path: Path) -> float | None:
+    """The time of the last touch, or None if the file is gone. NFS asks its server only on opening."""
+    try:
+        with path.open("rb") as file:
+            return os.fstat(file.fileno()).st_mtime
+    except PermissionError:
+        return path.stat().st_mtime
+    except FileNotFoundError:
+        return None
+
+
+class Writer(NamedTuple):
+    path: Path
+    share: Share
+    host: str
+    pid: int
+    birth: int
+    local: bool
+
+    @property
+    def seems_alive(self) -> bool:
+        touched = _touched(self.path)
+        if touched is None:
+            return False
+        return _birth(self.pid) == self.birth if self.local else abs(time.time() - touched) < SILENCE
+
+
+def writers(directory: Path) -> list[Writer]:
+    """All who have left their file, dead or alive."""
+    found, here = [], _scope(directory)
+    for path in directory.glob("writer-*"):
+        if match := _NAME.fullmatch(path.name):
+            number, count, scope, pid, birth, host = match.groups()
+            share = Share(int(number), int(count))
+            found.append(Writer(path, share, host, int(pid), int(birth), local=scope == here))
+    return found
+
+
+def watched_alive(directory: Path) -> list[Writer]:
+    """Those who prove to be alive. One elsewhere has to touch its file, since clocks may differ."""
+    found = writers(directory)
+    first_touch = {writer: _touched(writer.path) for writer in found if not writer.local}
+    give_up = time.monotonic() + PATIENCE
+    while (
+        any(_touched(each.path) == touch for each, touch in first_touch.items())
+        and time.monotonic() < give_up
+    ):
+        time.sleep(0.1)
+    return [
+        writer
+        for writer in found
+        if (writer.seems_alive if writer.local else _touched(writer.path) not in (None, first_touch[writer]))
+    ]
+
+
+def refusal(directory: Path, who: str = "") -> InputError:
+    return InputError(
+        f"another process{who} is writing these samples in {directory}. "
+        "Wait for it, stop it, or choose another --out."
+    )
+
+
+def _outwait(rivals: list[Writer]) -> None:
+    """Return once all have ended, and refuse if one shows that it is alive."""
+    started, first_touch = time.monotonic(), {rival: _touched(rival.path) for rival in rivals}
+    told = False
+    while rivals := [
+        rival for rival in rivals if (rival.seems_alive if rival.local else rival.path.exists())
+    ]:
+        # Clocks may differ, so even a file that looks old is watched for this long.
+        if (waited := time.monotonic() - started) > PATIENCE:
+            for rival in rivals:
+                if rival.local or _touched(rival.path) not in (None, first_touch[rival]):
+                    raise refusal(rival.path.parent, f" ({rival.pid} on {rival.host})")
+            if waited > SILENCE or not any(rival.seems_alive for rival in rivals):
+                return
+            if not told:
+                log.info(f"Waiting up to {SILENCE:g} s for a sign of the last writer, on {rivals[0].host}.")
+                told = True
+        time.sleep(0.1)
+        deliver_signals()
+
+
+class Presence:
+    """This process as the writer of a share, from `enter` to `close`."""
+
+    def __init__(self, directory: Path, share: Share) -> None:
+        self._share = share
+        who = f"{_scope(directory)}-{os.getpid()}-{_birth(os.getpid()) or 0}-{uuid.uuid4().hex[:8]}"
+        self._path = directory / f"writer-{share.number}-of-{share.count}-{who}@{socket.gethostname()}"
+        self._closed = threading.Event()
+
+    def enter(self, job: Job) -> None:
+        """Show up first and look second, so that of two who start together at least one sees the other."""
+        self._path.touch()
+        threading.Thread(target=self._beat, daemon=True).start()
+        mine = set(self._share.block(job))
+        rivals = [
+            writer
+            for writer in writers(self._path.parent)
+            if writer.path != self._path and not mine.isdisjoint(writer.share.block(job))
+        ]
+        _outwait(rivals)
+        for rival in rivals:
+            rival.path.unlink(missing_ok=True)
+
+    def _beat(self) -> None:
+        while not self._closed.wait(BEAT_SECONDS):
+            with suppress(OSError):
+                os.utime(self._path)
+
+    def confirm(self) -> None:
+        """Passing this shows that whoever takes over will find all that has been written so far."""
+        if not self._path.exists():
+            raise RunError(
+                f"another process has taken over these samples in {self._path.parent}, or {self._path.name} "
+                "was deleted. Finished samples are kept. If no other job is at work, run the same command."
+            )
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+        self._closed.set()

@@ -1,0 +1,173 @@
+"""A run as the commands see it: all shares combined, finished or not, live or not."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from symetts_hpc.calculation.steps import STEP_NUMBERS
+from symetts_hpc.campaign.storage.checked_rows import copy_fields
+from symetts_hpc.campaign.storage.file_scan import FileScan
+from symetts_hpc.campaign.storage.layout import Kind, data_bytes, sample_files
+from symetts_hpc.campaign.storage.locks import running
+from symetts_hpc.campaign.storage.manifest import FILE, Manifest, read_manifest
+from symetts_hpc.campaign.storage.shares import Share, active_chains
+from symetts_hpc.errors import InputError
+from symetts_hpc.job import Job
+
+VERIFY_BYTES = 2**26
+"""A run up to this size has all its checksums verified, even if only scalars are asked for."""
+
+
+@dataclass(frozen=True)
+class PointSamples:
+    records: np.ndarray
+    """The completed prefix of each chain, in sample order. Cheap samples finish first, so an average
+    over all that are stored would be biased."""
+    chain: np.ndarray
+    """The Markov chain of each record."""
+    stored: np.ndarray
+    """Whether each sample of the job is stored."""
+    steps: np.ndarray
+    """The `STEP_NUMBERS` at [step, chain], warm-up included, and NaN where the step has not been made."""
+    sample_seconds: float | None
+    """The mean cost of a stored sample."""
+    step_seconds: float | None
+
+    @property
+    def step_energies(self) -> np.ndarray:
+        return self.steps["energy"]
+
+    @property
+    def finished(self) -> int:
+        return int(np.count_nonzero(self.stored))
+
+
+@dataclass(frozen=True)
+class Run:
+    directory: Path
+    job: Job
+    points: tuple[PointSamples, ...]
+    versions: dict[str, str]
+    notices: tuple[str, ...]
+    processes: int
+    """How many are working on the run now; 0 if it is not running."""
+
+    @property
+    def complete(self) -> bool:
+        return all(point.stored.all() for point in self.points)
+
+    @property
+    def core_seconds_left(self) -> float | None:
+        """At the cost so far. None until a sample is stored; a point without one counts as the costliest."""
+        costs = [point.sample_seconds for point in self.points if point.sample_seconds is not None]
+        if not costs:
+            return None
+        steps = self.job.samples + self.job.warmup * active_chains(self.job)
+        left = 0.0
+        for point in self.points:
+            made = int(np.count_nonzero(np.isfinite(point.step_energies)))
+            left += (len(point.stored) - point.finished) * (point.sample_seconds or max(costs))
+            left += max(0, steps - made) * (point.step_seconds or 0)
+        return left
+
+    @property
+    def seconds_left(self) -> float | None:
+        """With the processes now at work. None if there are none, or no cost is known yet."""
+        left = self.core_seconds_left
+        return left / self.processes if left is not None and self.processes else None
+
+
+class _Gathered:
+    """The entries of one table, from all files."""
+
+    def __init__(self, length: int, dtype: np.dtype) -> None:
+        self.entries = np.zeros(length, dtype)
+        self.present = np.zeros(length, bool)
+
+    def add(self, indices: np.ndarray, entries: np.ndarray) -> None:
+        if len(indices) and indices.max() >= len(self.present):
+            wanted = indices < len(self.present)
+            indices, entries = indices[wanted], entries[wanted]
+        self.entries[indices] = entries
+        self.present[indices] = True
+
+    @property
+    def mean_seconds(self) -> float | None:
+        return float(self.entries["seconds"][self.present].mean()) if self.present.any() else None
+
+
+def _by_chain(values: np.ndarray, chains: int, fill: object) -> np.ndarray:
+    """Arrange values in index order as [step, chain]."""
+    return np.append(values, np.full(-len(values) % chains, fill)).reshape(-1, chains)
+
+
+def _restricted(dtype: np.dtype, fields: Collection[str] | None) -> np.dtype:
+    return np.dtype([(name, dtype[name]) for name in dtype.names or () if fields is None or name in fields])
+
+
+def _point_samples(
+    job: Job, samples: _Gathered, steps: _Gathered, fields: Collection[str] | None
+) -> PointSamples:
+    prefix = np.flatnonzero(np.logical_and.accumulate(_by_chain(samples.present, job.chains, False)))
+    records = samples.entries if len(prefix) == len(samples.entries) else samples.entries[prefix]
+    if (dtype := _restricted(records.dtype, fields)) != records.dtype:
+        copy_fields(records, records := np.zeros(len(records), dtype))
+    numbers = np.full(len(steps.entries) + -len(steps.entries) % job.chains, np.nan, STEP_NUMBERS)
+    numbers[np.flatnonzero(steps.present)] = steps.entries[steps.present]
+    by_chain = numbers.reshape(-1, job.chains)
+    return PointSamples(
+        records, prefix % job.chains, samples.present, by_chain, samples.mean_seconds, steps.mean_seconds
+    )
+
+
+def _read(directory: Path, manifest: Manifest, fields: Collection[str] | None) -> Run:
+    job = manifest.job
+    gathered: dict[tuple[Kind, int], _Gathered] = {}
+    for number, point in enumerate(job.points):
+        dtype = _restricted(point.record_dtype, None if fields is None else {*fields, "seconds"})
+        gathered["samples", number] = _Gathered(job.samples_at(number), dtype)
+        gathered["steps", number] = _Gathered(job.steps_at(number), STEP_NUMBERS)
+    dtypes = {key: table.entries.dtype for key, table in gathered.items()}
+    verify = data_bytes(job, Share()) <= VERIFY_BYTES
+
+    notices, processes = [], 0
+    if manifest.recovered:
+        notices.append(f"{directory / FILE} is missing or damaged. `symetts run` restores it.")
+    files = sample_files(directory)
+    live = running(directory, files)
+    for share, path in files.items():
+        scan = FileScan(path)
+        for kind, number, block in scan.blocks(dtypes, verify):
+            gathered[kind, number].add(block.indices, block.entries)
+        # A row that is being written fails its checksum too.
+        if share not in live or scan.truncated or scan.unreadable:
+            notices += scan.notices
+        if share in live:
+            processes += scan.processes
+
+    points = tuple(
+        _point_samples(job, gathered["samples", number], gathered["steps", number], fields)
+        for number in range(len(job.points))
+    )
+    return Run(directory, job, points, _joined(manifest.versions), tuple(notices), processes)
+
+
+def _joined(versions: Sequence[dict[str, str]]) -> dict[str, str]:
+    names = dict.fromkeys(name for entry in versions for name in entry)
+    return {name: ", ".join(dict.fromkeys(v[name] for v in versions if name in v)) for name in names}
+
+
+def read_run(directory: Path | str, fields: Collection[str] | None = None) -> Run:
+    """Read a run, with only `fields` in its records if they are given. Scalar fields alone are quick."""
+    directory = Path(directory)
+    manifest = read_manifest(directory)
+    if manifest is None:
+        reason = f"it has no {FILE}" if directory.is_dir() else "there is no such directory"
+        raise InputError(f"{directory} is not a run: {reason}. Give the --out of a `symetts run`.")
+    try:
+        return _read(directory, manifest, fields)
+    except FileNotFoundError:
+        # A writer has just merged the files of an array into one.
+        return _read(directory, manifest, fields)

@@ -1,0 +1,36 @@
+"""Tables and warnings on a terminal or in a log."""
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TextIO
+
+from rich.console import Console
+from rich.table import Column, Table
+
+from symetts_hpc.report.summary import Rows, results_table, run_warnings, summarize
+
+if TYPE_CHECKING:
+    from symetts_hpc.campaign.storage.reader import Run
+
+LOG_WIDTH = 120
+
+
+def print_table(rows: Rows, file: TextIO) -> None:
+    table = Table(*(Column(title, overflow="fold") for title in rows[0]), box=None, pad_edge=False)
+    for row in rows[1:]:
+        table.add_row(*row)
+    width = None if file.isatty() else LOG_WIDTH
+    Console(file=file, width=width, markup=False, emoji=False, highlight=False).print(table)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_results(run: "Run", file: TextIO | None = None) -> None:
+    """The averages of each point, on standard error unless told otherwise, and the doubts about them."""
+    summaries = summarize(run)
+    print_table(results_table(run, summaries), file or sys.stderr)
+    print_warnings(run_warnings(run, summaries))

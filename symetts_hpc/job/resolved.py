@@ -1,0 +1,88 @@
+"""A resolved job, and how it compares with the job that wants to resume its run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.models.units import Scale
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One key of the job file, in a canonical spelling."""
+
+    key: str
+    value: str
+    """What the calculation uses, in model units."""
+    typed: str | None
+    """What the file says, or None if it leaves the key to its default."""
+
+    def __str__(self) -> str:
+        return self.typed or f"{self.value} (default)"
+
+
+@dataclass(frozen=True)
+class Job:
+    points: tuple[Point, ...]
+    """By field, then by temperature."""
+    samples: int
+    seed: int = 0
+    chains: int = 8
+    warmup: int = 10
+    text: str = ""
+    """The file as typed."""
+    warnings: tuple[str, ...] = ()
+    scale: Scale | None = None
+    """None if the couplings are bare numbers."""
+    settings: tuple[Setting, ...] = ()
+
+    def samples_at(self, number: int) -> int:
+        return self.points[number].method.samples(self.samples)
+
+    def steps_at(self, number: int) -> int:
+        """Of all Markov chains of a point, warm-up included."""
+        return self.points[number].method.steps(self.samples, self.warmup * self.chains)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of fields, and of temperatures."""
+        fields, betas = [point.field for point in self.points], [point.beta for point in self.points]
+        # A list may repeat a value, so take the most temperatures at which the points form a grid.
+        for columns in range(len(self.points), 0, -1):
+            rows, left_over = divmod(len(self.points), columns)
+            if (
+                not left_over
+                and betas == betas[:columns] * rows
+                and fields == np.repeat(fields[::columns], columns).tolist()
+            ):
+                return rows, columns
+        raise ValueError("the points are no grid of fields and temperatures")
+
+    def describe(self, point: Point) -> str:
+        """The field and temperature of a point, in the units that its user thinks in."""
+        if self.scale is None:
+            return f"h = {point.field:.6g}, " + (
+                "T = 0" if math.isinf(point.beta) else f"beta = {point.beta:.6g}"
+            )
+        temperature = f"{self.scale.kelvin / point.beta:.6g} K" if point.beta else "beta = 0"
+        return f"{point.field * self.scale.size_in('T'):.6g} T, {temperature}"
+
+
+def differences(stored: Job, new: Job) -> list[str]:
+    """The keys, `samples` aside, on which two jobs disagree.
+
+    A key that both files spell alike, or both leave out, is no difference even where it resolves to
+    another value: that is the doing of a different key, or of the defaults of another release.
+    """
+    old_settings = {setting.key: setting for setting in stored.settings}
+    new_settings = {setting.key: setting for setting in new.settings}
+    found = []
+    for key in old_settings | new_settings:
+        was, now = old_settings.get(key), new_settings.get(key)
+        same_spelling = (was and was.typed) == (now and now.typed)
+        same_meaning = was is not None and now is not None and was.value == now.value
+        if key != "ensemble.samples" and not same_spelling and not same_meaning:
+            found.append(f"{key}: was {was or 'not set'}, is now {now or 'not set'}")
+    return found

@@ -1,0 +1,115 @@
+"""TOML as people save and type it, and the place in it of a key that is wrong."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from symetts_hpc.errors import BadKey
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of quotes, minus signs and spaces.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("“”„", '"')
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("−–", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_BOOLEAN = re.compile(r"=\s*(true|false)\b", re.IGNORECASE)
+_HINTS = (
+    (r"=[^\"]*\d\s*/\s*\d", 'a fraction needs quotes, as in spins = ["1/2"], or a decimal point'),
+    (r"=.*\d,\d+\s*(#.*)?$", "write a decimal point, or put a list in [ ]"),
+    (r"=.*(?<![\d\"])\.\d|=.*\d\.(?!\d)", "a decimal point needs a digit on each side, as in 0.5"),
+    (r"=[\s\[]*([A-Za-z]|[-+\d.]+\s*[A-Za-z])", 'names and units need quotes, as in "xxz" or "14 T"'),
+    (r"^[^=\[]*$", "a line is [table], key = value, or a comment after #"),
+)
+
+
+def decode(data: bytes) -> str:
+    """The text of a file in any common encoding, with Unix line ends."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Names and values are ASCII, so a wrong guess at the code page can only garble a comment.
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The tables of a job, with every key in lower case. A ValueError names the line that is not TOML."""
+    text = _BOOLEAN.sub(lambda match: match[0].lower(), text.translate(_TYPOGRAPHY))
+    if "\0" in text:
+        raise ValueError("this is not a text file; save the job as plain text")
+    try:
+        return _lower_keys(tomllib.loads(text), "")
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(_syntax_message(str(error), text.rstrip().split("\n"))) from None
+    except RecursionError:
+        raise ValueError("lists or tables are nested too deeply") from None
+
+
+def _syntax_message(error: str, lines: list[str]) -> str:
+    reason, _, place = error.rpartition(" (at ")
+    number = min(int(match[1]), len(lines)) if (match := re.match(r"line (\d+)", place)) else len(lines)
+    line = lines[number - 1].strip()
+    if "overwrite" in reason or "twice" in reason:
+        hint = "this is set twice; keep one"
+    else:
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), f"not TOML ({reason})")
+    return f"line {number}: {shorten(line)}: {hint}"
+
+
+def _lower_keys(value: Any, prefix: str) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(entry, prefix) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    lowered: dict[str, Any] = {}
+    for key, entry in value.items():
+        name = key.strip().lower()
+        if name in lowered:
+            raise ValueError(f"{prefix}{key} is set twice, in different letter case; keep one")
+        lowered[name] = _lower_keys(entry, f"{prefix}{key}.")
+    return lowered
+
+
+def _keys_by_line(text: str) -> Iterator[tuple[str, int]]:
+    table = ""
+    for number, line in enumerate(text.translate(_TYPOGRAPHY).lower().split("\n"), start=1):
+        line = re.sub(r"[\s\"']", "", line)
+        if match := re.match(r"\[+([a-z][\w.-]*)\]", line):
+            table = match[1] + "."
+            yield match[1], number
+        elif match := re.match(r"([\w.-]+)=", line):
+            yield table + match[1], number
+
+
+def locate(problem: BadKey, text: str, tables: dict[str, Any]) -> str:
+    """The message for a bad key, with its line and its value where the file has them."""
+    lines = dict(_keys_by_line(text))
+    path = problem.key.lower().split(".")
+    enclosing = (".".join(path[:length]) for length in range(len(path), 0, -1))
+    place = next((f"line {lines[key]}: " for key in enclosing if key in lines), "")
+    value: Any = tables
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    if value is None or (isinstance(value, dict) and len(path) == 1):
+        return f"{place}{shorten(problem.key)}: {problem}"
+    shown = json.dumps(value, default=str, ensure_ascii=False)
+    return f"{place}{shorten(problem.key)} = {shorten(shown)}: {problem}"
+
+
+def shorten(text: str) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text[:200])
+    return text if len(text) <= 70 else text[:67] + "..."

@@ -1,0 +1,80 @@
+"""The parts of the verdict that methods and solvers share: truncation, the window and the chain's ends."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from symetts_hpc.analysis.results import uncapped_until
+from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import crossing_time
+
+COOLING_LOSS = 1e-3
+EVOLUTION_LOSS = 2e-2
+"""Of discarded weight, times the envelope at that time."""
+ECHO = 1 / 3
+"""Of the envelope, at the time when the ends start to matter."""
+ONE_CELL = Finding(
+    "Earlier releases",
+    math.inf,
+    'this run was begun by release 0.1, whose source = "center" is wrong wherever the state has a '
+    "magnetization or order, or is dimerized, as cold open chains are. It can even be negative. Further "
+    "samples keep that definition. Run the job again with another --out.",
+)
+
+
+def _some(count: int, records: np.ndarray) -> str:
+    return f"{count} of {len(records)} samples" if len(records) > 1 else "the state"
+
+
+def preparation(point: Point, records: np.ndarray, activity: str) -> Iterator[Finding]:
+    limit = f"imaginary_time.max_bond = {point.cooling.max_bond}"
+    if capped := int(records["cooling_capped"].sum()):
+        text = f"{limit} cut {_some(capped, records)} in {activity}, which affects every result. Raise it."
+        yield Finding("Bond dimension", math.inf, text)
+    else:
+        yield Finding("Bond dimension", 0, f"{limit} was not reached.")
+    loss = float(records["cooling_discarded"].mean())
+    fact = f"{activity} discarded a weight of {loss:.1e}."
+    yield judged("Discarded weight", loss / COOLING_LOSS, fact, "Compare with a lower imaginary_time.cutoff.")
+
+
+def bond_dimension(dynamics: Dynamics, records: np.ndarray) -> Iterator[Finding]:
+    limit, until = f"real_time.max_bond = {dynamics.evolution.max_bond}", uncapped_until(dynamics, records)
+    if capped := int(records["capped"][:, -1].sum()):
+        stage = dynamics.solver.stage.words
+        holds = "is affected at all times" if math.isnan(until) else f"holds up to {stage} {until:.4g}"
+        text = f"{limit} cut {_some(capped, records)}: C(t) {holds}. Raise it, or ask for wider lines."
+        yield Finding("Bond dimension", math.inf, text)
+    else:
+        largest = records["bond_states"].max()
+        text = f"{limit} was not reached: the largest bond held {largest} states."
+        yield Finding("Bond dimension", largest / max(largest, dynamics.evolution.max_bond), text)
+
+
+def discarded_in_real_time(loss: float, fact: str) -> Finding:
+    return judged("Discarded weight", loss / EVOLUTION_LOSS, fact, "Compare with a lower real_time.cutoff.")
+
+
+def window_and_ends(chain: Chain, dynamics: Dynamics, transform: Transform) -> Iterator[Finding]:
+    yield _ends(chain, dynamics, transform)
+    yield from (Finding("Line shapes", math.inf, text) for text in transform.warnings(dynamics))
+
+
+def _ends(chain: Chain, dynamics: Dynamics, transform: Transform) -> Finding:
+    central = dynamics.source != "all"
+    time = crossing_time(chain) / (2 if central else 1)
+    if time >= (transform.predict or dynamics.t_max):
+        journey = "from the centre to the ends" if central else "across the chain"
+        return Finding("Ends of the chain", 0, f"no excitation gets {journey} in the time that is used.")
+    left = float(transform.envelope(dynamics, time))
+    return judged(
+        "Ends of the chain",
+        left / ECHO,
+        f"reflections from the ends can {'start' if central else 'cross the chain'} at about t = {time:.3g}, "
+        f"where the window has fallen to {left:.0%}.",
+        "The lines may show the levels of a finite chain. Raise sites, or ask for wider lines.",
+    )

@@ -1,0 +1,1 @@
+"""Ground levels, sector by sector."""

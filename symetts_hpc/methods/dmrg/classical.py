@@ -1,0 +1,108 @@
+"""The best product states of a chain: upper bounds on its energy, and places for DMRG to start."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import bond_sizes, fine_scale
+from symetts_hpc.models.sizes import levels
+from symetts_hpc.mps.algebra import projected_product
+from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.product_states import classical_state
+from symetts_hpc.mps.state import State
+from symetts_hpc.tensors.symmetry import U1
+
+
+class Ising:
+    """The minima of Σ pair(n_i, n_j) + Σ own_j(n_j) at each Σ n, exactly, by dynamic programming.
+
+    Spin j has m = s − n, where n counts how often it was lowered. Spins are added from the left. The table
+    holds the lowest energy so far as [Σ n, n of each spin that is still coupled to one further right].
+    """
+
+    def __init__(self, own: Sequence[np.ndarray], couplings: Sequence[tuple[int, int, np.ndarray]]) -> None:
+        partners: list[list[tuple[int, np.ndarray]]] = [[] for _ in own]
+        last_partner = list(range(len(own)))
+        for left, right, pair in couplings:
+            partners[right].append((left, pair))
+            last_partner[left] = max(last_partner[left], right)
+        table: np.ndarray = np.zeros(1)
+        waiting: list[int] = []
+        # For each step: the spins that left the table, with those that stayed and the best n given theirs.
+        self._choices: list[list[tuple[int, list[int], np.ndarray]]] = []
+        for spin, energies in enumerate(own):
+            felt = np.zeros((*table.shape[1:], len(energies)))
+            for left, pair in partners[spin]:
+                felt += pair.reshape(*(-1 if each == left else 1 for each in waiting), len(energies))
+            grown = np.full((len(table) + len(energies) - 1, *felt.shape), np.inf)
+            for n, energy in enumerate(energies):
+                grown[n : n + len(table), ..., n] = table + felt[..., n] + energy
+            table, waiting = grown, [*waiting, spin]
+            self._choices.append([])
+            for done in [each for each in waiting if last_partner[each] <= spin]:
+                axis, waiting = 1 + waiting.index(done), [each for each in waiting if each != done]
+                self._choices[-1].append((done, waiting, table.argmin(axis).astype(np.uint8)))
+                table = table.min(axis)
+        self.energies = table
+        """By Σ n."""
+
+    def lowered(self, total: int) -> np.ndarray:
+        """The n of each spin in the best state with this Σ n."""
+        lowered = np.zeros(len(self._choices), int)
+        for spin in reversed(range(len(lowered))):
+            for done, others, best in reversed(self._choices[spin]):
+                lowered[done] = best[(total, *lowered[others])]
+            total -= lowered[spin]
+        return lowered
+
+
+def _along_z(chain: Chain, fields: np.ndarray) -> Ising:
+    two_spins = chain.two_spins
+    own = [-h * (two_s / 2 - np.arange(two_s + 1)) for h, two_s in zip(fields, two_spins, strict=True)]
+    for spin, operator in chain.on_site:
+        own[spin] += levels(operator, two_spins[spin])
+    pairs = []
+    for left, right, operator in chain.bonds:
+        energies = operator.matrix([two_spins[left], two_spins[right]]).diagonal()
+        pairs.append((left, right, energies.reshape(two_spins[left] + 1, -1)))
+    return Ising(own, pairs)
+
+
+@lru_cache(maxsize=8)
+def product_energies(chain: Chain) -> dict[int, float]:
+    """For each label 2 Sz ≥ 0, the lowest energy at zero field of a product of Sz eigenstates."""
+    total, energies = sum(chain.two_spins), _along_z(chain, np.zeros(len(chain))).energies
+    return {total - 2 * n: float(energies[n]) for n in range(total // 2 + 1)}
+
+
+def best_product_state(chain: Chain, label: int, rng: np.random.Generator) -> State:
+    """The state of `product_energies`. Faint random fields choose among equals."""
+    ising = _along_z(chain, 1e-9 * fine_scale(chain) * rng.normal(size=len(chain)))
+    rows = np.zeros((len(chain), 3))
+    rows[:, 2] = ising.lowered((sum(chain.two_spins) - label) // 2)
+    return classical_state(lattice_of(chain), U1, rows)
+
+
+@lru_cache(maxsize=8)
+def _sides(chain: Chain) -> np.ndarray:
+    """±1 for each spin, in the best state with all spins along ±x."""
+    two_s, aligned = chain.two_spins, np.array([[1, -1], [-1, 1]]) / 4
+    couplings = [(i, j, size.transverse * two_s[i] * two_s[j] * aligned) for i, j, size in bond_sizes(chain)]
+    ising = Ising([np.zeros(2)] * len(chain), couplings)
+    return 1 - 2 * ising.lowered(int(ising.energies.argmin()))
+
+
+def canted_state(chain: Chain, label: int, cutoff: float) -> State:
+    """The sector's part of the best state along ±x, once all spins have been canted to give its Sz.
+
+    It holds every product of Sz eigenstates, and without frustration each has its sign in the ground state.
+    """
+    up = (1 + label / sum(chain.two_spins)) / 2
+    spins = []
+    for two_s, side in zip(chain.two_spins, _sides(chain), strict=True):
+        binomial = [math.comb(two_s, n) * up ** (two_s - n) * (1 - up) ** n for n in range(two_s + 1)]
+        spins.append(side ** np.arange(two_s + 1) * np.sqrt(binomial))
+    return projected_product(lattice_of(chain), spins, label, cutoff)

@@ -1,0 +1,117 @@
+"""The limit T → 0: the mean over the ground level, which DMRG finds sector by sector.
+
+The sectors are computed at zero field, as work that all points of a job share.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Evolution, Overrides
+from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.method import Key, Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import defaults
+from symetts_hpc.methods.preparation import Member, Preparation
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
+
+SINGLE_START = Finding(
+    "Earlier releases",
+    math.inf,
+    "this run was begun by release 0.1, whose DMRG could end in an excited state or the wrong sector "
+    "on a chain like this, with an easy axis or a weak bond. Run the job again with another --out.",
+)
+
+
+def _convergence(point: Point, drift: float) -> Finding:
+    """A drift will do if the cutoff hardly tells such levels apart."""
+    strain = drift / (max(point.cooling.cutoff, DEGENERATE) * fine_scale(point.chain))
+    if strain <= 1:
+        return Finding("Convergence", strain, "the energy of DMRG has settled.")
+    text = (
+        f"DMRG did not converge: the energy still fell by {drift:.1e} in the last half of its sweeps, so the "
+        "state may mix several low levels. Compare with a low temperature in place of 0."
+    )
+    return Finding("Convergence", strain, text)
+
+
+def _mirror_images(point: Point, label: int) -> tuple[int, ...]:
+    """The signs of Sz that a state of label ≥ 0 stands for, since turning all spins over costs only field."""
+    if point.field:
+        return (1,) if point.field > 0 else (-1,)
+    return (1,) if point.symmetry == "su2" or label == 0 else (1, -1)
+
+
+@dataclass(frozen=True)
+class GroundState(Preparation):
+    name = "dmrg"
+    activity = "DMRG"
+    gives_eigenstates = True
+    own_fields = (("energy_drift", "f8"),)
+
+    def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
+        cutoff = 1e-8 if defaults.is_short(chain) else 1e-6
+        return defaults.truncation(overrides, cutoff, overrides.order or 4)
+
+    def lacking(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+        from symetts_hpc.methods.dmrg.sector_search import Energy, Sector, search
+
+        energies = {Sector.of(key): Energy(*summary.tolist()) for key, summary in known.items()}
+        return list(search(point.chain, point.symmetry == "su2", point.field, energies).missing)
+
+    def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
+        from symetts_hpc.methods.dmrg.ground_level import Sectors
+        from symetts_hpc.methods.dmrg.sector_search import Sector
+
+        return np.array(Sectors(point, self.symmetry(point), shelf, pulse).energy(Sector.of(key)))
+
+    def describe_shared(self, key: Key) -> str:
+        return f"finding the lowest state of sector {key[0] / 2:g}"
+
+    def members(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+        from symetts_hpc.methods.dmrg.ground_level import Sectors
+
+        symmetry = self.symmetry(point)
+        states, drift = Sectors(point, symmetry, shelf, pulse).ground_level()
+        counts = [
+            symmetry.dimension(each.sector) * len(_mirror_images(point, each.sector)) for each in states
+        ]
+        notes = {"energy_drift": drift}
+        return [
+            Member(count / sum(counts), state, notes) for count, state in zip(counts, states, strict=True)
+        ]
+
+    def field_on_states(self, point: Point) -> float:
+        return abs(point.field)
+
+    def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
+        from symetts_hpc.mps import statics
+
+        weights = np.array([member.weight for member in members])
+        energies, magnetizations, labels = [], [], set[int]()
+        for _, state, _ in members:
+            signs = _mirror_images(point, state.sector)
+            energies.append(statics.energy(state, self.field_on_states(point)))
+            magnetizations.append(np.mean(signs) * statics.magnetization(state))
+            labels |= {sign * state.sector for sign in signs}
+        return {
+            "energy": weights @ energies,
+            "magnetization": weights @ magnetizations + 0.0,  # not −0
+            "sector": labels.pop() / 2 if len(labels) == 1 else math.nan,
+            **dict.fromkeys(("seed_bond_mean", "seed_bond_max"), math.nan),
+        }
+
+    def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        yield _convergence(point, float(evidence.records["energy_drift"][0]))
+        yield from super().findings(point, evidence)
+        if evidence.first_release.startswith("0.1.") and has_barriers(point.chain):
+            yield SINGLE_START
+
+    def caption(self, samples: int) -> str:
+        return "ground state"
+
+
+METHOD = GroundState

@@ -1,0 +1,46 @@
+"""Plain METTS, the baseline: the Markov chain's own states are the samples, with no symmetry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.steps import Step
+from symetts_hpc.errors import BadKey
+from symetts_hpc.methods.preparation import Member
+from symetts_hpc.methods.sampling.markov_chain import MarkovMethod
+from symetts_hpc.tensors.symmetry import NONE, Symmetry
+
+
+@dataclass(frozen=True)
+class Metts(MarkovMethod):
+    name = "metts"
+    samples_are_steps = True
+
+    def check(self, point: Point) -> None:
+        if point.symmetry == "su2":
+            raise BadKey("ensemble.symmetry", 'method = "metts" uses no symmetry; remove one of the two keys')
+
+    def symmetry(self, point: Point) -> Symmetry:
+        return NONE
+
+    def next_step(
+        self, point: Point, state: np.ndarray, number: int, rng: np.random.Generator, pulse: Pulse
+    ) -> Step:
+        from symetts_hpc.methods.sampling.typical_states import TypicalState
+
+        metts = TypicalState(point, state, pulse)
+        return Step(metts.collapse(self.axes(point, number + 1, rng), rng), state, metts.energy)
+
+    def members(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+        from symetts_hpc.methods.sampling.typical_states import cooled_without_symmetry
+
+        assert seed is not None
+        return [Member(1.0, cooled_without_symmetry(point, seed, pulse))]
+
+    def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
+        return super().statics(point, seed, members) | {"seed_bond_mean": 1.0, "seed_bond_max": 1.0}
+
+
+METHOD = Metts

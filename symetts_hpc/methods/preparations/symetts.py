@@ -1,0 +1,50 @@
+"""SYMETTS: typical states of definite symmetry, whose plain mean is the thermal average.
+
+The numbers (i) to (iv) are the steps of Bruognolo, von Delft and Weichselbaum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.steps import Step
+from symetts_hpc.methods.preparation import Member
+from symetts_hpc.methods.sampling.markov_chain import MarkovMethod
+
+
+@dataclass(frozen=True)
+class Symetts(MarkovMethod):
+    name = "symetts"
+
+    def next_step(
+        self, point: Point, state: np.ndarray, number: int, rng: np.random.Generator, pulse: Pulse
+    ) -> Step:
+        from symetts_hpc.methods.sampling.typical_states import TypicalState
+
+        # (i) Cool the classical product state σ to its METTS, exp(−βH/2)|σ>.
+        metts = TypicalState(point, state, pulse)
+        # (ii) Measure every spin, which gives the next σ.
+        following = metts.collapse(self.axes(point, number + 1, rng), rng)
+        # (iii) Collapse the same METTS to a symmetry product state q, the seed.
+        seed = metts.symmetrize(self.symmetry(point), rng)
+        return Step(following, seed, metts.energy, *metts.moments(), has_moments=True)
+
+    def members(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+        from symetts_hpc.methods.sampling.typical_states import cooled_seed
+
+        # (iv) Cool q, with its symmetry, to the SYMETTS exp(−βH/2)|q>. A worker does this.
+        assert seed is not None
+        return [Member(1.0, cooled_seed(point, self.symmetry(point), seed, pulse))]
+
+    def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
+        assert seed is not None
+        state = members[0].state
+        labels = seed[: len(state.lattice.sites) - 1, 0].astype(int).tolist()
+        bonds = np.array([state.symmetry.dimension(label) for label in labels], float)
+        own = {"sector": state.sector / 2, "seed_bond_mean": bonds.mean(), "seed_bond_max": bonds.max()}
+        return super().statics(point, seed, members) | own
+
+
+METHOD = Symetts

@@ -1,0 +1,1 @@
+"""Kicking a state, and following its answer."""

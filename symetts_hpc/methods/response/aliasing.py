@@ -1,0 +1,64 @@
+"""Whether the stored times are close enough together for every line of the spectrum."""
+
+import math
+
+import numpy as np
+
+from symetts_hpc.analysis.spectrum_checks import ROUNDING, WEAKEST, can_judge, mean_and_noise
+from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.transform import window
+from symetts_hpc.methods import defaults
+from symetts_hpc.models.scales import largest_transfer
+
+ALIASED = 0.04
+"""The misfit between two stored times, over the part of C that varies. Up to twice the aliased weight."""
+STEADY = 0.02
+"""This share of the constant part counts as varying, since truncation and the Trotter error move it too."""
+
+
+def _misfits(
+    point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far `between` is from what the stored times imply, and the noise in that, as [component, momentum].
+
+    Without aliasing, they give the windowed C at any other time by Whittaker's series. A constant cannot
+    alias, and is left out so that a Bragg peak hides nothing.
+    """
+    times, between, interval = dynamics.times, dynamics.between, dynamics.measure_every
+    envelope, means = window(times, dynamics.t_max), records["correlator"].mean(axis=0)
+    constant = np.average(means.real, axis=-1, weights=envelope)
+    weights = envelope / window(between, dynamics.t_max)
+    weights[[0, -1]] /= 2
+    later, earlier = (weights * np.sinc((between - sign * times) / interval) for sign in (1, -1))
+    series = records["correlator"] - constant[..., None]
+    misfits = series @ later + (series @ earlier).conj() - (records["between"] - constant)
+    direction = np.exp(-1j * np.angle(misfits.mean(axis=0)))
+    misfit, noise = mean_and_noise(point, (misfits * direction).real, chain, direction.size)
+    sizes = np.abs(envelope * (means - constant[..., None])).max(axis=-1)
+    if dynamics.source != "all":
+        sizes = np.maximum(sizes, WEAKEST * sizes.max(axis=1, keepdims=True))
+    sizes += STEADY * np.abs(constant) + ROUNDING / ALIASED
+    return misfit / sizes, noise / sizes
+
+
+def aliasing_finding(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Finding:
+    interval, measured = dynamics.measure_every, records["between"].any(axis=(1, 2))  # not in format 1
+    safe = min(defaults.measure_every(point.chain, point.field, dynamics.t_max), interval / 1.5)
+    advice = f"Run again with real_time.measure_every = {safe:.2g} or less."
+    ruled_out = not records["correlator"].any()
+    if can_judge(point, int(measured.sum())):
+        misfit, noise = _misfits(point, dynamics, records[measured], chain[measured])
+        row, index = np.unravel_index((misfit - noise).argmax(), misfit.shape)
+        if (certain := (misfit - noise)[row, index]) > ALIASED:
+            fact = (
+                "the spectrum is aliased, so lines appear at false energies: between two stored times, C(t) "
+                f"of {dynamics.components[row]} at k = {dynamics.momenta[index]:.4g} misses what they imply "
+                f"by {misfit[row, index]:.0%} of its variation."
+            )
+            return judged("Spectra", certain / ALIASED, fact, advice)
+        ruled_out = (misfit + noise).max() <= ALIASED
+    if ruled_out or interval * (largest_transfer(point.chain) + abs(point.field)) <= math.pi:
+        return Finding("Spectra", 0, "the stored times resolve every line.")
+    fact = "the stored times are too far apart for this model's highest lines, which may be aliased."
+    return judged("Spectra", math.inf, fact, advice)

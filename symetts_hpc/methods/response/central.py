@@ -1,0 +1,146 @@
+"""What the central source learns from a state's correlations at t = 0, before it kicks.
+
+If they die out within a quarter of the chain, the two central cells stand for all. If not, two things follow.
+
+- Order may reach further than the centre can see, and yet have no means: a cat state, a ferromagnet's
+  multiplet, or the power laws of a critical chain. Distant spins commute, so by detailed balance their
+  thermal correlation does not depend on time. It is measured once along the whole chain, and takes the place
+  of what the kicks give for it at t = 0.
+- The ends may shape the state all the way to the centre, as with Friedel oscillations. A ground state or a
+  purification then gets further cells, until the kicked ones have the whole chain's correlations at t = 0.
+  A sample does not, since a choice that follows its noise would bias the mean.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.response.channels import Channel
+from symetts_hpc.methods.response.sources import distances, images, profiles
+from symetts_hpc.mps.operators import kick
+from symetts_hpc.mps.state import State
+from symetts_hpc.mps.trotter import Pulse
+
+FAR = 0.25
+"""Of the chain's length."""
+NEGLIGIBLE = 0.01
+"""The sum of a central spin's far correlations, over its own variance."""
+SMALLEST_VARIANCE = 1e-3
+SMALLEST_MISMATCH = 0.005
+"""The kicked cells of L must give the static structure factor to 1/L, or to this. On 24 ground states of 40
+to 47 spins, that left the maps within 5%."""
+MOST_FURTHER_PAIRS = 5
+END_CELLS = 3
+"""Are never kicked, since they are unlike all the others."""
+PAIRS_IN_A_SAMPLE, PAIRS_IN_ONE_STATE = 8, 48
+"""Of neighbouring cells, whose correlations at t = 0 stand for those of a longer chain."""
+
+
+class Plan(NamedTuple):
+    shares: np.ndarray
+    """The weight of each cell as a source."""
+    constant: np.ndarray
+    """To be added to C[channel, momentum] at all times."""
+
+
+class _Correlations:
+    """The connected <S_i S_j> of φ, measured for each j when it is first needed."""
+
+    def __init__(
+        self, point: Point, phi: State, means: Mapping[Channel, np.ndarray | None], pulse: Pulse
+    ) -> None:
+        assert point.dynamics is not None
+        self.chain, self.rules = point.chain, point.dynamics.evolution
+        self.phi, self.means, self.pulse = phi, means, pulse
+        self._rows: dict[int, np.ndarray] = {}
+
+    def row(self, j: int) -> np.ndarray:
+        """[channel, spin i]"""
+        if j not in self._rows:
+            self._rows[j] = np.array([self._measured(channel, j) for channel in self.means])
+        return self._rows[j]
+
+    def _measured(self, channel: Channel, j: int) -> np.ndarray:
+        spins = len(self.chain)
+        psi = kick(self.phi, channel.kick, np.eye(1, spins, j)[0], self.rules.cutoff, self.rules.max_bond)
+        if self.pulse:
+            self.pulse()
+        if psi is None:
+            return np.zeros(spins)
+        return channel.answers(self.phi, psi, self.means[channel]).sum(axis=1).real
+
+    def weighted(self, shares: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each spin j of these cells, its row as a source counts it, and how far each i is, from 0 to 1."""
+        size = len(self.chain.cell.two_spins)
+        for cell, profile in profiles(self.chain, shares).items():
+            reach = np.minimum(distances(self.chain, cell) / (FAR * self.chain.cells), 1)
+            for j in range(cell * size, (cell + 1) * size):
+                yield j, profile * self.row(j), np.sin(np.pi / 2 * reach) ** 2
+
+    def short_ranged(self, shares: np.ndarray) -> bool:
+        for j, _, far in self.weighted(shares):
+            row = np.abs(self.row(j))
+            if (row[:, far == 1].sum(axis=1) > NEGLIGIBLE * np.maximum(row[:, j], SMALLEST_VARIANCE)).any():
+                return False
+        return True
+
+    def far_part(self, shares: np.ndarray, waves: np.ndarray) -> np.ndarray:
+        """Of C[channel, momentum] at t = 0, from `sources.images`."""
+        terms = [waves[..., j, None] * (waves @ (far * row).T) for j, row, far in self.weighted(shares)]
+        return np.sum(terms, axis=(0, 1)).T
+
+    def by_distance(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The near and the far part as [channel, |i − j|], scaled to have the norm of a structure factor."""
+        spins = np.arange(len(self.chain))
+        near, far_part = np.zeros((2, len(self.means), len(spins)))
+        for j, row, far in self.weighted(shares):
+            for channel, values in enumerate(row):
+                near[channel] += np.bincount(np.abs(spins - j), (1 - far) * values, len(spins))
+                far_part[channel] += np.bincount(np.abs(spins - j), far * values, len(spins))
+        scale = np.where(spins == 0, 1, 0.5**0.5) / len(spins)
+        return scale * near, scale * far_part
+
+
+def _pairs(cells: int, firsts: list[int]) -> np.ndarray:
+    """The shares of these cells and their right neighbours. A pair averages over a period of two."""
+    return np.bincount([*firsts, *(first + 1 for first in firsts)], minlength=cells).astype(float)
+
+
+def _further_cells(correlations: _Correlations, shares: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    near, far = correlations.by_distance(spread)
+    sizes = np.maximum(np.linalg.norm(near + far, axis=1), SMALLEST_VARIANCE)
+
+    def mismatch(trial: np.ndarray) -> float:
+        return float(np.max(np.linalg.norm(correlations.by_distance(trial)[0] - near, axis=1) / sizes))
+
+    cells = len(shares)
+    firsts = [cell for cell in range(END_CELLS, cells - 1 - END_CELLS) if spread[cell] and spread[cell + 1]]
+    for _ in range(MOST_FURTHER_PAIRS):
+        if (present := mismatch(shares)) <= max(1 / cells, SMALLEST_MISMATCH):
+            break
+        best = min((shares + _pairs(cells, [first]) for first in firsts), key=mismatch, default=shares)
+        if mismatch(best) >= present:
+            break
+        shares = best
+    return shares
+
+
+def plan(
+    point: Point, waves: np.ndarray, phi: State, means: Mapping[Channel, np.ndarray | None], pulse: Pulse
+) -> Plan:
+    """`means` has every channel, with <S_i> as [spin, probe] where symmetry allows any."""
+    cells, correlations = point.chain.cells, _Correlations(point, phi, means, pulse)
+    shares = _pairs(cells, [cells // 2 - 1]) if cells > 1 else np.ones(1)
+    # One soliton can shape a whole ground state, and hardly shows in the correlations of its centre.
+    if math.isfinite(point.beta) and correlations.short_ranged(shares):
+        return Plan(shares, np.zeros((len(means), len(waves))))
+    count, spread = PAIRS_IN_A_SAMPLE if point.method.has_error_bars else PAIRS_IN_ONE_STATE, np.ones(cells)
+    if cells > 2 * count:
+        spread = _pairs(cells, [round((pair + 0.5) * cells / count) - 1 for pair in range(count)])
+    if not point.method.has_error_bars:
+        shares = _further_cells(correlations, shares, spread)
+    real_waves = images(point.chain, waves)
+    return Plan(shares, correlations.far_part(spread, real_waves) - correlations.far_part(shares, real_waves))

@@ -1,0 +1,64 @@
+"""C(k,t) = <φ(t)| S_k |ψ(t)>, from the real-time evolutions of φ and of ψ = S_k† φ."""
+
+import math
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import subdivisions
+from symetts_hpc.calculation.transform import window
+from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Start
+from symetts_hpc.mps.state import State
+from symetts_hpc.mps.trotter import Pulse, evolve
+
+SINGLE_PRECISION_CUTOFF = 8e-5
+"""From this cutoff up, rounding to single precision is far below the truncation error."""
+WEAKEST = 0.01
+
+
+class TimeStepper:
+    """One step for each stored time."""
+
+    def __init__(self, kicks: Kicks, pulse: Pulse) -> None:
+        self.kicks, self.dynamics, self.pulse = kicks, kicks.dynamics, pulse
+        self.steps = self.dynamics.intervals + 1
+
+    def scalars(self, typical: State) -> dict[str, float]:
+        return {}
+
+    def start(self, typical: State) -> Start:
+        single = self.dynamics.evolution.cutoff >= SINGLE_PRECISION_CUTOFF
+        return self.kicks.start(typical, np.complex64 if single else np.complex128, self.pulse)
+
+    def step(self, states: dict[int, State], stage: int) -> Progress:
+        times, between = self.dynamics.times, None
+        if stage:
+            self._evolve(states, times[stage - 1], self.dynamics.measure_every)
+        else:
+            copies = {key: state.astype(state.dtype) for key, state in states.items()}
+            self._evolve(copies, 0.0, self.dynamics.between)
+            between = self._measure(copies, self.dynamics.between)[:-1, :, 0]
+        return Progress(stage, slice(stage, stage + 1), self._measure(states, times[stage]), between)
+
+    def _measure(self, states: dict[int, State], t: float) -> np.ndarray:
+        now = np.array([t])
+        values = self.kicks.zeros(now)
+        for reading in self.kicks.readings(states):
+            overlap = self.kicks.overlap(reading, states[PHI], states[reading.ket])
+            self.kicks.add(values, reading, overlap[..., None], now)
+            if self.pulse:
+                self.pulse()
+        return values
+
+    def _evolve(self, states: dict[int, State], t: float, interval: float) -> None:
+        """From t to t + interval."""
+        if not self.kicks.readings(states):
+            return
+        rules = self.dynamics.evolution
+        steps = subdivisions(interval, rules.step)
+        for key, state in states.items():
+            cutoff = rules.cutoff
+            if rules.follows_window:
+                # Late times, and a source that the waves hardly contain, count for little.
+                strength = max(self.kicks.strength(key), WEAKEST)
+                cutoff /= math.sqrt(window(t, self.dynamics.t_max) * strength)
+            evolve(state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse)

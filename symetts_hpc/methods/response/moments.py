@@ -1,0 +1,118 @@
+"""CheMETTS: the double Chebyshev expansion, with the moments μ_mn = <φ| T_m(H′) S_k T_n(H′) S_k† |φ>.
+
+With H′ = (H − b)/a, exp(−iHt) = exp(−ibt) Σ_n c_n(t) T_n(H′) and c_n = (2 − δ_n0) (−i)^n J_n(at). So the
+moments are stored as C(t) = Σ conj(c_m) μ_mn c_n. Its Fourier transform with exp(−η|t|) is the paper's
+integral over the expansion of the resolvent, term by term.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import jv
+
+from symetts_hpc.methods.dmrg.levels import rough_energy
+from symetts_hpc.methods.dmrg.sector_search import Energy, Sector, candidates
+from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Reading, Start
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import energy_scale
+from symetts_hpc.mps.mpo import Mpo, hamiltonian, unit_operator
+from symetts_hpc.mps.operators import zip_up
+from symetts_hpc.mps.state import State
+from symetts_hpc.mps.statics import energy
+from symetts_hpc.mps.trotter import Pulse
+from symetts_hpc.mps.variational import fit
+from symetts_hpc.tensors.symmetry import U1
+
+MARGIN = 0.005
+"""Of the width of the spectrum. Beyond ±1 the polynomials grow exponentially."""
+
+_floors: dict[Chain, float] = {}
+
+
+def _floor(chain: Chain, pulse: Pulse) -> float:
+    """An energy just below the spectrum at zero field."""
+    if chain not in _floors:
+        known: dict[Sector, Energy] = {}
+        while missing := candidates(chain, False, 0.0, known).missing:
+            known |= {sector: rough_energy(chain, U1, sector.label, pulse) for sector in missing}
+        _floors[chain] = min(value - doubt for value, doubt in known.values())
+    return _floors[chain]
+
+
+class MomentStepper:
+    """First one step for each vector T_m φ, and then one for each n.
+
+    The vectors of φ have the keys PHI − m. Those of kick i have i, and before them i + len(kicks).
+    An eigenstate needs only φ itself.
+    """
+
+    def __init__(self, kicks: Kicks, moments: int, pulse: Pulse) -> None:
+        self.kicks, self.dynamics, self.moments, self.pulse = kicks, kicks.dynamics, moments, pulse
+        chain, self.eigenstate = kicks.lattice.chain, kicks.method.gives_eigenstates
+        self.bras = 1 if self.eigenstate else moments
+        self.steps = self.bras + moments
+        low, high = _floor(chain, pulse), -_floor(chain.scaled(-1), pulse)
+        self.a, self.b = (high - low) * (0.5 + MARGIN) + 1e-3 * energy_scale(chain), (high + low) / 2
+        n = np.arange(moments)[:, None]
+        self.coefficients = np.where(n == 0, 1, 2) * (-1j) ** (n % 4) * jv(n, self.a * self.dynamics.times)
+
+    @property
+    def _rescaled(self) -> Mpo:
+        return hamiltonian(self.kicks.lattice, 1 / self.a, 0.0, -self.b / self.a)
+
+    def scalars(self, typical: State) -> dict[str, float]:
+        """The time up to which the expansion holds. It is longest near the ends of the spectrum."""
+        highest = energy(typical, 0.0) + energy_scale(self.kicks.lattice.chain)
+        return {"resolved_time": self.moments / math.sqrt(self.a**2 - min(highest - self.b, 0) ** 2)}
+
+    def start(self, typical: State) -> Start:
+        real = typical.dtype == np.float64 and self.kicks.real
+        return self.kicks.start(typical, np.float64 if real else np.complex128, self.pulse)
+
+    def _following(self, last: State, before: State | None) -> State:
+        """T_(n+1) = 2 H′ T_n − T_(n−1), and T_1 = H′ T_0."""
+        rules = self.dynamics.evolution
+        terms = [(2.0 if before else 1.0, self._rescaled, last)]
+        if before:
+            terms.append((-1.0, unit_operator(last.lattice), before))
+        guess = zip_up(last, self._rescaled, last.rule(rules.cutoff, rules.max_bond)) or last
+        return fit(guess, terms, last.rule(rules.cutoff, rules.max_bond), self.pulse)
+
+    def _moments(self, reading: Reading, states: dict[int, State], ket: int) -> np.ndarray:
+        """With one ket, as [momentum, probe, m]."""
+        moments = []
+        for m in range(self.bras):
+            moments.append(self.kicks.overlap(reading, states[PHI - m], states[ket]))
+            if self.pulse:
+                self.pulse()
+        return np.stack(moments, -1)
+
+    def step(self, states: dict[int, State], step: int) -> Progress:
+        times, kicks = self.dynamics.times, self.kicks
+        values = kicks.zeros(times)
+        if step < self.bras:
+            if step:
+                before = states[PHI - step + 2] if step > 1 else None
+                states[PHI - step] = self._following(states[PHI - step + 1], before)
+            return Progress(step, slice(None), values)
+        n, backwards = step - self.bras, self.coefficients.conj()
+        if self.eigenstate:
+            backwards = np.exp(1j * (energy(states[PHI], 0.0) - self.b) * times[None])
+        for index in sorted(states.keys() & range(len(kicks.kicks))):
+            if n:
+                older = index + len(kicks.kicks)
+                states[older], states[index] = (
+                    states[index],
+                    self._following(states[index], states.get(older)),
+                )
+        for reading in kicks.readings(states):
+            if reading.ket != PHI:
+                series = self._moments(reading, states, reading.ket) @ backwards * self.coefficients[n]
+            elif not self.eigenstate:
+                series = self._moments(reading, states, PHI - n) @ backwards * self.coefficients[n]
+            elif n == 0:
+                series = self._moments(reading, states, PHI)  # an eigenstate's means are constant
+            else:
+                continue
+            kicks.add(values, reading, series, times)
+        return Progress(n, slice(None), values)

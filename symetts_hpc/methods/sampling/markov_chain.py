@@ -1,0 +1,90 @@
+"""The METTS Markov chain, which visits a product state σ with the probability <σ|exp(−βH)|σ> / Z."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.steps import Step
+from symetts_hpc.methods.preparation import Preparation
+from symetts_hpc.methods.sampling.checks import error_bar_findings
+from symetts_hpc.methods.sampling.rare_states import rare_state_findings, second_opinions
+from symetts_hpc.models.chain import Chain
+
+COLLAPSES = "mixed", "random", "z"
+
+
+@dataclass(frozen=True)
+class MarkovMethod(Preparation):
+    collapse: str = "mixed"
+
+    has_error_bars = True
+    samples_are_steps: ClassVar[bool] = False
+    """Whether a sample is the METTS of its step, which then gives no second opinion."""
+
+    @abstractmethod
+    def next_step(
+        self, point: Point, state: np.ndarray, number: int, rng: np.random.Generator, pulse: Pulse
+    ) -> Step:
+        """From a classical product state to the next one, and to a seed."""
+
+    def step(
+        self, point: Point, state: np.ndarray | None, number: int, rng: np.random.Generator, pulse: Pulse
+    ) -> Step:
+        return self.next_step(
+            point, self.first_state(point, rng) if state is None else state, number, rng, pulse
+        )
+
+    def first_state(self, point: Point, rng: np.random.Generator) -> np.ndarray:
+        """A random classical product state."""
+        return np.column_stack([self.axes(point, 0, rng), rng.integers(np.add(point.chain.two_spins, 1))])
+
+    def axes(self, point: Point, number: int, rng: np.random.Generator) -> np.ndarray:
+        """(θ, φ) of each spin in the state that a step starts from.
+
+        The mixed chain starts along x, because such a state has weight in every sector of Sz.
+        """
+        spins = len(point.chain)
+        if self.collapse == "random":
+            return np.column_stack([np.arccos(rng.uniform(-1, 1, spins)), rng.uniform(0, 2 * np.pi, spins)])
+        along_x = self.collapse == "mixed" and number % 2 == 0
+        return np.tile([np.pi / 2 if along_x else 0.0, 0.0], (spins, 1))
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], chain: Chain, beta: float) -> Self:
+        if keys["collapse"] not in COLLAPSES:
+            raise ValueError(f"unknown collapse {keys['collapse']!r}")
+        return cls(keys["collapse"])
+
+    def keys(self) -> dict[str, Any]:
+        return {"collapse": self.collapse}
+
+    def doubts(self) -> list[str]:
+        if self.collapse != "z":
+            return []
+        return [
+            'collapse = "z" is not ergodic: each Markov chain keeps its first total Sz, so the averages '
+            'are biased. Use "mixed" or "random".'
+        ]
+
+    def samples(self, requested: int) -> int:
+        return requested
+
+    def steps(self, samples: int, warm_up_steps: int) -> int:
+        return samples + warm_up_steps
+
+    def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        if len(evidence.records) == 1:
+            yield Finding("Sampling", np.inf, "one sample gives no error bar.")
+            return
+        opinions = second_opinions(point, evidence, self.collapse == "mixed", self.samples_are_steps)
+        yield from rare_state_findings(point, evidence, opinions)
+        yield from error_bar_findings(point, evidence)
+
+    def caption(self, samples: int) -> str:
+        return f"{samples} samples"

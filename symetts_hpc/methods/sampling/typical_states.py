@@ -1,0 +1,65 @@
+"""Typical thermal states exp(−βH/2)|σ>, with and without symmetry."""
+
+import math
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.cooling import cooled
+from symetts_hpc.models.scales import energy_scale
+from symetts_hpc.mps import product_states, statics
+from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.product_states import classical_state, symmetric_state
+from symetts_hpc.mps.state import State
+from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
+
+
+class TypicalState:
+    """The METTS of a classical product state, whose rows are (θ, φ, n) as in `mps.product_states`.
+
+    If all spins have one axis, and H conserves the spin along it, the cooling can use U(1). The MPS then
+    has that axis as its z, and only the dense tensors are turned back.
+    """
+
+    def __init__(self, point: Point, rows: np.ndarray, pulse: Pulse) -> None:
+        self._point, self._lattice, axes = point, lattice_of(point.chain), rows[:, :2]
+        self._tilted = axes[:, 0].any()
+        any_axis_is_conserved = point.chain.isotropic and point.field == 0
+        if not axes.any() or (any_axis_is_conserved and (axes == axes[0]).all()):
+            self._state = cooled(point, classical_state(self._lattice, U1, rows * [0, 0, 1]), 0.0, pulse)
+            self._tensors = product_states.rotate(self._lattice, self._state.dense(), axes)
+        else:
+            self._state = cooled(point, classical_state(self._lattice, NONE, rows), point.field, pulse)
+            self._tensors = self._state.dense()
+        self.energy = statics.energy(self._state, point.field)
+
+    def collapse(self, axes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Measure each spin along its axis (θ, φ), and return the classical product state."""
+        return product_states.collapse_along(self._lattice, self._tensors, axes, rng)
+
+    def symmetrize(self, symmetry: Symmetry, rng: np.random.Generator) -> np.ndarray:
+        """Collapse to a symmetry product state."""
+        return product_states.symmetrize(self._lattice, self._tensors, symmetry, rng)
+
+    def moments(self) -> tuple[float, float, float]:
+        """<Sz>, and the variances of H and of Sz."""
+        point = self._point
+        # As wide as the scatter of the METTS' energies, so that most steps reuse an operator.
+        grid = energy_scale(point.chain) * math.sqrt(len(point.chain)) / 4
+        of_energy = statics.energy_variance(self._state, point.field, self.energy, point.cooling.cutoff, grid)
+        if not self._tilted:
+            return statics.magnetization(self._state), of_energy, 0.0
+        mean_sz, of_sz = statics.sz_moments(self._lattice, self._tensors)
+        return mean_sz, of_energy, of_sz
+
+
+def cooled_seed(point: Point, symmetry: Symmetry, seed: np.ndarray, pulse: Pulse = None) -> State:
+    """Of a symmetry product state. On its definite Sz the field is a mere factor, which the norm lacks."""
+    return cooled(point, symmetric_state(lattice_of(point.chain), symmetry, seed), 0.0, pulse)
+
+
+def cooled_without_symmetry(point: Point, rows: np.ndarray, pulse: Pulse = None) -> State:
+    """Of a classical product state. If that lies along z, the norm lacks the Zeeman factor."""
+    field = point.field if rows[:, 0].any() else 0.0
+    return cooled(point, classical_state(lattice_of(point.chain), NONE, rows), field, pulse)

@@ -1,0 +1,119 @@
+"""CheMETTS: C(k,t) from a double Chebyshev expansion, with Lorentzian lines."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.evolution import Overrides, subdivisions
+from symetts_hpc.calculation.findings import Evidence, Finding, judged
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.solver import Stage, Timing
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.errors import BadKey
+from symetts_hpc.methods import checks, defaults
+from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import bandwidth, half_width
+
+if TYPE_CHECKING:
+    from symetts_hpc.methods.response.kicks import Kicks
+
+UNRESOLVED = math.exp(-3)
+"""Of the envelope, at the time where the expansion gives out."""
+
+
+@dataclass(frozen=True)
+class Chebyshev(SteppingSolver):
+    moments: int
+    broadening: float
+
+    name = table = "chebyshev"
+    stage = Stage("order", "index", "order", "order")
+    publishes_series = False
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], chain: Chain) -> Self:
+        """By default, enough moments to resolve times at which exp(−ηt) is below 1%."""
+        broadening = float(keys["broadening"] or 0.1)
+        moments = int(keys["moments"] or 8 + math.ceil(5 * half_width(chain) / broadening))
+        if moments > limits.MOMENTS:
+            raise BadKey(
+                "chebyshev.broadening",
+                f"a broadening of {broadening:g} takes {moments} moments on this chain, and "
+                f"the limit is {limits.MOMENTS}; raise it, or set moments",
+            )
+        return cls(moments, broadening)
+
+    def keys(self) -> dict[str, Any]:
+        return {"moments": self.moments, "broadening": self.broadening}
+
+    def timing(
+        self, chain: Chain, field: float, overrides: Overrides, resolution: float, share: float
+    ) -> Timing:
+        """A series that holds the whole of Lorentzian lines, tails included."""
+        if resolution:
+            raise BadKey("neutrons.resolution", "chebyshev gives Lorentzian lines; use chebyshev.broadening")
+        t_max, highest = 10 / self.broadening, 4 * (bandwidth(chain) + abs(field) + 10 * self.broadening)
+        if (intervals := subdivisions(t_max, math.pi / highest)) > limits.INTERVALS:
+            least = 1.1 * self.broadening * intervals / limits.INTERVALS
+            raise BadKey("chebyshev.broadening", f"too narrow for this model's band; use {least:.2g} or more")
+        cutoff = 1e-6 if defaults.is_short(chain) else 2e-4
+        return Timing(t_max, intervals, defaults.truncation(overrides, cutoff, 2))
+
+    def smallest(self) -> Self:
+        return type(self)(3, 1.0)
+
+    def stages(self, dynamics: Dynamics) -> np.ndarray:
+        return np.arange(float(self.moments))
+
+    def advances(self, dynamics: Dynamics) -> int:
+        return 2 * self.moments
+
+    def record_fields(self, dynamics: Dynamics) -> list[tuple]:
+        return [("resolved_time", "f8")]
+
+    def stepper(self, kicks: "Kicks", pulse: Pulse) -> Stepper:
+        from symetts_hpc.methods.response.moments import MomentStepper
+
+        return MomentStepper(kicks, self.moments, pulse)
+
+    def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
+        return np.exp(-self.broadening * times)
+
+    @property
+    def tails(self) -> float:
+        return 20 * self.broadening
+
+    def longest_window(self, dynamics: Dynamics, records: np.ndarray) -> float:
+        """It must have ended by the time that the expansion gives out."""
+        return min(dynamics.t_max, 0.7 * records["resolved_time"].min())
+
+    def exported(self, dynamics: Dynamics, truncation: dict[str, Any]) -> dict[str, Any]:
+        return self.keys() | truncation
+
+    def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        assert point.dynamics is not None
+        loss = float(np.max(evidence.records["discarded"].mean(axis=0)))
+        yield checks.discarded_in_real_time(loss, f"the expansion discarded a weight of {loss:.1e}.")
+        yield from checks.window_and_ends(point.chain, point.dynamics, evidence.transform)
+        yield self._resolution(point.dynamics, evidence.records["resolved_time"].min(), evidence.transform)
+
+    def _resolution(self, dynamics: Dynamics, resolved_time: float, transform: Transform) -> Finding:
+        left = float(transform.envelope(dynamics, resolved_time))
+        damping = -math.log(min(left, 0.999)) if left > 0 else math.inf
+        needed = math.ceil(self.moments * (4 / damping) ** (0.5 if transform.window else 1))
+        return judged(
+            "Line shapes",
+            left / UNRESOLVED,
+            f"{self.moments} moments hold up to t = {resolved_time:.3g}, where the broadening has damped "
+            f"C(t) to {left:.0%}.",
+            f"Narrow lines ripple. Use {needed} moments, or more broadening.",
+        )
+
+
+SOLVER = Chebyshev

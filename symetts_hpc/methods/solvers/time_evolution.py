@@ -1,0 +1,81 @@
+"""C(k,t) from the real-time evolution of φ and of its kicked states, under a Gaussian window."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.evolution import Overrides, subdivisions
+from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.solver import Stage, Timing
+from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW, window
+from symetts_hpc.errors import BadKey
+from symetts_hpc.methods import checks, defaults
+from symetts_hpc.methods.response.aliasing import aliasing_finding
+from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
+from symetts_hpc.models.chain import Chain
+
+if TYPE_CHECKING:
+    from symetts_hpc.methods.response.kicks import Kicks
+
+
+@dataclass(frozen=True)
+class TimeEvolution(SteppingSolver):
+    name = "time"
+    table = "real_time"
+    stage = Stage("t", "t", "$t$ (model units)", "t =")
+
+    def timing(
+        self, chain: Chain, field: float, overrides: Overrides, resolution: float, share: float
+    ) -> Timing:
+        if overrides.t_max is None and not resolution:
+            raise BadKey("real_time.t_max", "missing; a structure factor needs t_max under [real_time]")
+        t_max = overrides.t_max or WIDTH_TIMES_WINDOW / resolution
+        length_key = "real_time.t_max" if overrides.t_max else "neutrons.resolution"
+        intervals = subdivisions(
+            t_max, overrides.measure_every or defaults.measure_every(chain, field, t_max)
+        )
+        if intervals > limits.INTERVALS:
+            raise BadKey(
+                "real_time.measure_every" if overrides.measure_every else length_key,
+                f"t_max / measure_every is {intervals:.6g}, and the limit is {limits.INTERVALS}; "
+                "lower t_max or raise measure_every",
+            )
+        evolution = defaults.real_time(chain, t_max, intervals, overrides, share)
+        limits.require_few_steps("real_time.step" if overrides.step else length_key, t_max, evolution.step)
+        return Timing(t_max, intervals, evolution)
+
+    def stages(self, dynamics: Dynamics) -> np.ndarray:
+        return dynamics.times
+
+    def record_fields(self, dynamics: Dynamics) -> list[tuple]:
+        return [("between", "c16", (len(dynamics.components), len(dynamics.momenta)))]
+
+    def stepper(self, kicks: "Kicks", pulse: Pulse) -> Stepper:
+        from symetts_hpc.methods.response.evolving import TimeStepper
+
+        return TimeStepper(kicks, pulse)
+
+    def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
+        return window(times, duration)
+
+    def exported(self, dynamics: Dynamics, truncation: dict[str, Any]) -> dict[str, Any]:
+        return truncation | {"cutoff_follows_window": dynamics.evolution.follows_window}
+
+    def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        dynamics = point.dynamics
+        assert dynamics is not None
+        weights = evidence.transform.envelope(dynamics, dynamics.times)
+        loss = float(np.max(weights * evidence.records["discarded"].mean(axis=0)))
+        fact = f"the weight discarded in real time, times the window, stays below {loss:.1e}."
+        yield checks.discarded_in_real_time(loss, fact)
+        yield from checks.window_and_ends(point.chain, dynamics, evidence.transform)
+        if evidence.has("between"):
+            yield aliasing_finding(point, dynamics, evidence.records, evidence.chain)
+
+
+SOLVER = TimeEvolution

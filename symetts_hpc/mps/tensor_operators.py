@@ -1,0 +1,47 @@
+"""A term on two spins as Σ c T†(left) T(right), with the irreducible tensor operators T of each spin.
+
+The 2l + 1 operators of rank l turn like a multiplet of spin l, so an MPO can carry them with any symmetry.
+Rank 1 is the spin itself, and rank 2 its quadrupole.
+"""
+
+import math
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from symetts_hpc.models.operators import Product, shape_matrix, spin_matrices
+from symetts_hpc.tensors.symmetry import clebsch_gordan
+
+DIGITS = 14
+
+
+def tensor_operators(z: np.ndarray, plus: np.ndarray, rank: int) -> np.ndarray:
+    """T[m from rank down, new state, old state] of the spin with these matrices."""
+    if rank == 0:
+        return np.eye(len(z))[None]
+    vector = np.stack([-plus / math.sqrt(2), z, plus.T / math.sqrt(2)])
+    if rank == 1:
+        return vector
+    lower, operators = tensor_operators(z, plus, rank - 1), np.zeros((2 * rank + 1, *z.shape))
+    for (i, first), (j, second) in product(enumerate(lower), enumerate(vector)):
+        weight = clebsch_gordan(2 * rank - 2, 2 * (rank - 1 - i), 2, 2 * (1 - j), 2 * rank)
+        operators[i + j] += weight * first @ second
+    return operators
+
+
+@lru_cache(maxsize=256)
+def coefficients(
+    products: tuple[Product, ...], two_spins: tuple[int, int]
+) -> dict[tuple[int, int, int], float]:
+    """The non-zero c[left rank, right rank, m ≥ 0] of a shape that conserves Sz. That of −m is the same."""
+    shape, found = shape_matrix(products, two_spins), {}
+    left, right = (
+        [tensor_operators(*spin_matrices(two_s), rank) for rank in range(two_s + 1)] for two_s in two_spins
+    )
+    for left_rank, right_rank in product(range(len(left)), range(len(right))):
+        for m in range(min(left_rank, right_rank) + 1):
+            pair = np.kron(left[left_rank][left_rank - m].T, right[right_rank][right_rank - m])
+            if value := round(float(np.vdot(pair, shape) / np.vdot(pair, pair)), DIGITS):
+                found[left_rank, right_rank, m] = value
+    return found

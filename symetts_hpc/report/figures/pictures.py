@@ -1,0 +1,120 @@
+"""Which figures a run gets, with their file names and captions."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from symetts_hpc.analysis import results
+from symetts_hpc.analysis.neutrons import intensities
+from symetts_hpc.report.figures import ensemble, spectra
+from symetts_hpc.report.laboratory import conditions, units
+from symetts_hpc.report.measured.points import CURVES, Measured
+from symetts_hpc.report.summary import Summary
+
+if TYPE_CHECKING:
+    from symetts_hpc.campaign.storage.reader import PointSamples, Run
+
+
+class Picture(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+def _abscissa(points: Measured) -> str:
+    """Of a measured curve: the condition that takes more values."""
+    present = [name for name in ("temperature", "field") if name in points.columns]
+    return max(present, key=lambda name: len(np.unique(points.columns[name])))
+
+
+def curves(run: "Run", summaries: list[Summary], measured: Sequence[Measured]) -> Iterator[Picture]:
+    for axis, values in conditions(run.job).items():
+        overlays = [each for each in measured if each.quantity in CURVES and _abscissa(each) == axis]
+        if overlays or len(np.unique(values)) > 1:
+            yield Picture(
+                f"against-{axis}",
+                f"Static quantities per spin against {axis}. Bars are one standard error.",
+                ensemble.averages(run.job, [summary.statics for summary in summaries], axis, overlays),
+            )
+
+
+def has_sectors(samples: "PointSamples") -> bool:
+    """Whether there are seeds, and they have labels to sort them by."""
+    return bool(samples.steps.size and np.isfinite(samples.records["sector"]).any())
+
+
+def _spectral(
+    data: spectra.Spectra,
+    correlators: list[results.Correlator],
+    measured: Sequence[Measured],
+    name: str,
+    subject: str,
+    title: str,
+) -> Iterator[Picture]:
+    if mapped := (count := len(data.path.order)) >= spectra.MAP_MOMENTA:
+        peaks = [each for each in measured if each.quantity == "energy" and len(each)]
+        caption = f"The {subject}, interpolated between {count} momenta."
+        yield Picture(f"map-{name}", caption, spectra.spectral_map(data, title, peaks))
+    caption = f"Cuts through the {subject}. Bands are one standard error."
+    yield Picture(f"lines-{name}", caption, spectra.line_shapes(data, correlators, title))
+    for number, points in enumerate(measured, start=1):
+        if points.quantity in CURVES or not (close := data.path.nearest(points)[1]).any():
+            continue
+        points, factor = points.only(close), 1.0
+        caption = f"The {subject} beside {points.name}, at the nearest computed momenta."
+        if points.quantity == "intensity":
+            factor = spectra.common_scale(data, points)
+            caption += f" The calculation is multiplied by {factor:.4g}, which fits best."
+        elif mapped and len(np.unique(data.path.nearest(points)[0])) > spectra.MOST_CUTS:
+            continue
+        yield Picture(f"measured-{number}-{name}", caption, spectra.cuts(data, points, factor, title))
+
+
+def of_point(run: "Run", number: int, summary: Summary, measured: Sequence[Measured]) -> Iterator[Picture]:
+    job, point, samples = run.job, run.job.points[number], run.points[number]
+    title = f"{len(point.chain)} spins, {job.describe(point)}, {point.method.caption(len(samples.records))}"
+    if dynamics := point.dynamics:
+        source, path = (point, samples.records, samples.chain, summary.transform), spectra.path_of(dynamics)
+        overlays = [each.near(job, number) for each in measured]
+        if seen := list(intensities(*source)):
+            lines = [each.spectrum for each in seen]
+            data = spectra.spectra_of(path, seen[0].omega, lines, r"$I(Q,\omega)$", units(job))
+            yield from _spectral(
+                data, [], overlays, f"neutrons-{number + 1}", "neutron intensity per spin", title
+            )
+            overlays = []
+        correlators = list(results.correlators(*source))
+        alike = seen and point.symmetry == "su2"
+        for component in dynamics.components[: 1 if alike else 2]:
+            own = [each for each in correlators if each.component == component]
+            symbol, lines = rf"$S^{{{component}}}(k,\omega)$", [each.spectrum for each in own]
+            data = spectra.spectra_of(path, own[0].omega, lines, symbol, units(job))
+            name, subject = f"{component}-{number + 1}", f"{component} structure factor"
+            yield from _spectral(
+                data, own if dynamics.solver.publishes_series else [], overlays, name, subject, title
+            )
+        yield Picture(
+            f"bonds-{number + 1}",
+            "The cost and the truncation of the dynamics, as means over the samples.",
+            ensemble.bond_dimensions(point, results.truncation(dynamics, samples.records), title),
+        )
+    if has_sectors(samples):
+        sectors = results.sectors(point, samples.records, samples.chain)
+        yield Picture(
+            f"sectors-{number + 1}",
+            "The mean energy and the number of samples in each symmetry sector.",
+            ensemble.sectors(point, sectors, float(summary.statics.energy.mean), title),
+        )
+
+
+def measurement_warnings(run: "Run", measured: Sequence[Measured]) -> Iterator[str]:
+    """About what the files hold that no figure shows."""
+    dynamics = run.job.points[0].dynamics
+    for points in measured:
+        yield from points.warnings
+        if dynamics and points.quantity not in CURVES:
+            far = np.count_nonzero(~spectra.path_of(dynamics).nearest(points)[1])
+            if far:
+                yield f"{points.name}: {far} of {len(points)} rows lie far from every computed momentum."

@@ -1,0 +1,222 @@
+"""Figures of spectra: maps, cuts and C(t), with any measured points."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from scipy.spatial import KDTree
+
+from symetts_hpc.analysis.results import Correlator
+from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.report.laboratory import Unit
+from symetts_hpc.report.measured.points import Measured
+
+MAP_MOMENTA = 5
+"""Fewer do not make a map."""
+MOST_LINES = 5
+MOST_CUTS = 6
+VISIBLE = 0.015
+"""Frequencies are shown as far out as the spectrum exceeds this fraction of its brightest part."""
+FULL_CYAN = 0.2
+"""A negative value of this share of the brightest has its full colour."""
+MARKERS = "osD^v"
+
+
+class Path(NamedTuple):
+    """The momenta of a job, laid along one axis."""
+
+    coordinates: dict[str, np.ndarray]
+    """k, or h, k and l."""
+    axis: str | None
+    """The coordinate that is drawn, or None to number the momenta."""
+    label: str
+    names: list[str]
+    mirrored: bool
+    """Whether it spans so much of k that its second half may well mirror the first."""
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.coordinates[self.axis] if self.axis else np.arange(1.0, len(self.names) + 1)
+
+    @property
+    def order(self) -> np.ndarray:
+        """Of the distinct momenta along the axis."""
+        return np.unique(self.x, return_index=True)[1]
+
+    def nearest(self, points: Measured) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the index of the nearest momentum, and whether that is close enough to compare."""
+        given = [name for name in self.coordinates if name in points.columns]
+        shared = [name for name in given if np.ptp(self.coordinates[name])] or given
+        if not shared:  # the job has one Q, and the file takes it for granted
+            return np.zeros(len(points), int), np.ones(len(points), bool)
+        computed, measured = (
+            np.transpose([each[name] for name in shared]) for each in (self.coordinates, points.columns)
+        )
+        distance, index = KDTree(computed).query(measured)
+        steps = np.linalg.norm(np.diff([each[self.order] for each in self.coordinates.values()]), axis=0)
+        reach = max(0.05, np.median(steps) if len(self.order) >= MAP_MOMENTA else 0)
+        return index, distance <= reach
+
+    def place(self, points: Measured) -> np.ndarray:
+        if self.axis in points.columns:
+            return points.columns[self.axis]
+        index, close = self.nearest(points)
+        return np.where(close, self.x[index], np.nan)
+
+
+def path_of(dynamics: Dynamics) -> Path:
+    mirrored = bool(np.ptp(dynamics.path) > 1)
+    if dynamics.scattering is None:
+        names = [rf"$k = {k:.3g}\,\pi$" for k in dynamics.momenta]
+        return Path({"k": np.array(dynamics.momenta)}, "k", r"$k$ ($\pi$ per unit cell)", names, mirrored)
+    q = np.array(dynamics.scattering.q)
+    coordinates = dict(zip("hkl", q.T, strict=True))
+    names = ["$Q$ = ({:.3g}, {:.3g}, {:.3g})".format(*each) for each in q]
+    steady = [name for name, x in coordinates.items() if abs(np.sign(np.diff(x)).sum()) == len(q) - 1]
+    if not steady:
+        return Path(coordinates, None, "number of $Q$ along the path", names, mirrored)
+    axis = max(steady, key=lambda name: np.ptp(coordinates[name]))
+    parts = [name.upper() if np.ptp(x) else f"{x[0]:.3g}" for name, x in coordinates.items()]
+    return Path(coordinates, axis, f"{axis.upper()} in ({', '.join(parts)}) (r.l.u.)", names, mirrored)
+
+
+class Spectra(NamedTuple):
+    """In the units of the figures, as [momentum, frequency]."""
+
+    path: Path
+    omega: np.ndarray
+    mean: np.ndarray
+    error: np.ndarray
+    omega_label: str
+    label: str
+
+
+def spectra_of(
+    path: Path, omega: np.ndarray, lines: Sequence[Estimate], symbol: str, units: dict[str, Unit]
+) -> Spectra:
+    energy, height = units["omega"], units["spectrum"]
+    mean, error, _ = np.swapaxes(lines, 0, 1) * height.factor
+    return Spectra(
+        path,
+        omega * energy.factor,
+        mean,
+        error,
+        rf"$\hbar\omega$ ({energy.name})",
+        f"{symbol} ({height.name})",
+    )
+
+
+def _visible(omega: np.ndarray, spectra: np.ndarray, brightest: float) -> tuple[float, float]:
+    lit = omega[np.abs(spectra).max(axis=0) >= VISIBLE * brightest]
+    if len(lit) < 2:
+        return omega[0], omega[-1]
+    margin = 0.08 * np.ptp(lit)
+    return max(omega[0], lit[0] - margin), min(omega[-1], lit[-1] + margin)
+
+
+def plain(text: str) -> str:
+    """A user's text as a label that Matplotlib neither reads as mathematics nor hides."""
+    return "".join(each if " " <= each <= "ÿ" else "?" for each in text[:40]).replace("$", r"\$").lstrip("_")
+
+
+def signed_colors(lowest: float, brightest: float, gamma: float = 1.0) -> dict[str, Any]:
+    """The `cmap` and `norm` of a map. Negative values are a fault or noise, and show in cyan."""
+    levels = np.linspace(max(min(lowest, 0), -brightest), brightest, 1024)
+    shares = levels / brightest
+    colors = colormaps["magma"](np.maximum(shares, 0) ** gamma)
+    colors[shares < 0, :3] = np.outer(np.minimum(shares[shares < 0] / -FULL_CYAN, 1), [0, 0.85, 1])
+    return {"cmap": ListedColormap(colors), "norm": Normalize(levels[0], brightest)}
+
+
+def spectral_map(spectra: Spectra, title: str, peaks: Sequence[Measured] = ()) -> Figure:
+    path, omega, values = spectra.path, spectra.omega, spectra.mean[spectra.path.order]
+    # A Bragg peak would leave all else black.
+    brightest = max(min(values.max(), 1.5 * np.quantile(values.max(axis=1), 0.8)), 1e-12)
+    figure = Figure(figsize=(7.2, 4.8), layout="constrained")
+    axes, x = figure.subplots(), path.x[path.order]
+    mesh = axes.pcolormesh(x, omega, values.T, shading="gouraud", **signed_colors(values.min(), brightest))
+    shown = np.array(_visible(omega, values, brightest))
+    for number, points in enumerate(peaks):
+        energies, errors = points.columns["energy"], points.columns["error"]
+        style, label = f"c{MARKERS[number % len(MARKERS)]}", plain(points.name)
+        axes.errorbar(path.place(points), energies, errors, fmt=style, mec="k", capsize=2, label=label)
+        shown = np.append(shown, np.clip(1.05 * energies, omega[0], omega[-1]))
+        axes.legend(loc="upper right", fontsize="small")
+    axes.set(xlabel=path.label, ylabel=spectra.omega_label, title=title)
+    axes.set(xlim=(x[0], x[-1]), ylim=(shown.min(), shown.max()))
+    figure.colorbar(mesh, label=spectra.label, extend="max" if values.max() > brightest else "neither")
+    return figure
+
+
+def _band(axes: Axes, x: np.ndarray, mean: np.ndarray, error: np.ndarray, label: str | None = None) -> None:
+    (line,) = axes.plot(x, mean, linewidth=1.2, label=label)
+    axes.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.25, linewidth=0)
+
+
+def _spread(indices: np.ndarray, most: int) -> np.ndarray:
+    return indices[np.linspace(0, len(indices) - 1, min(most, len(indices))).round().astype(int)]
+
+
+def _chosen(path: Path, most: int) -> np.ndarray:
+    order = path.order
+    return _spread(order[: max(most, len(order) // 2 + 1)] if path.mirrored else order, most)
+
+
+def line_shapes(spectra: Spectra, correlators: Sequence[Correlator], title: str) -> Figure:
+    """Beside C(t), if there are correlators."""
+    chosen = _chosen(spectra.path, MOST_LINES)
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    axes = figure.subplot_mosaic("RS;IS" if correlators else "S")
+    for index in chosen:
+        _band(axes["S"], spectra.omega, spectra.mean[index], spectra.error[index], spectra.path.names[index])
+        if correlators:
+            each = correlators[index]
+            for panel, name, part in ("R", "Re", each.real), ("I", "Im", each.imag):
+                _band(axes[panel], each.t, part.mean, part.error)
+                axes[panel].set(ylabel=f"{name} $C^{{{each.component}}}(t)$", xlim=(0, each.t[-1]))
+            axes["I"].set_xlabel("$t$ (model units)")
+    shown = _visible(spectra.omega, spectra.mean[chosen], np.median(spectra.mean[chosen].max(axis=1)))
+    axes["S"].set(xlabel=spectra.omega_label, ylabel=spectra.label, xlim=shown)
+    axes["S"].legend(frameon=False)
+    figure.suptitle(title)
+    return figure
+
+
+def common_scale(spectra: Spectra, points: Measured) -> float:
+    """The factor on the calculation that fits measured intensities best, by least squares."""
+    index, _ = spectra.path.nearest(points)
+    energy, intensity, error = (points.columns[name] for name in ("energy", "intensity", "error"))
+    computed = np.array(
+        [np.interp(x, spectra.omega, spectra.mean[i]) for i, x in zip(index, energy, strict=True)]
+    )
+    weights = (error.min() / error) ** 2 if (error > 0).all() else np.ones(len(points))
+    norm = weights @ computed**2
+    return float(weights @ (computed * intensity) / norm) if norm > 0 else 1.0
+
+
+def cuts(spectra: Spectra, points: Measured, factor: float, title: str) -> Figure:
+    """A panel for each momentum that has measured intensities, or peak energies."""
+    index, _ = spectra.path.nearest(points)
+    chosen = _spread(np.unique(index), MOST_CUTS)
+    columns = min(len(chosen), 3)
+    rows = -(-len(chosen) // columns)
+    figure = Figure(figsize=(max(6, 3.4 * columns), 3.1 * rows + 0.5), layout="constrained")
+    for place, i in enumerate(chosen, start=1):
+        axes, here = figure.add_subplot(rows, columns, place), points.only(index == i).columns
+        _band(axes, spectra.omega, factor * spectra.mean[i], abs(factor) * spectra.error[i], "calculated")
+        if points.quantity == "intensity":
+            axes.errorbar(here["energy"], here["intensity"], here["error"], fmt="k.", label="measured")
+        else:
+            top = np.full(len(here["energy"]), 1.08 * spectra.mean[i].max())
+            axes.errorbar(here["energy"], top, xerr=here["error"], fmt="kv", label="measured peak")
+        shown = np.append(_visible(spectra.omega, spectra.mean[[i]], spectra.mean[i].max()), here["energy"])
+        axes.set(title=spectra.path.names[i], xlabel=spectra.omega_label, xlim=(shown.min(), shown.max()))
+    figure.axes[0].legend(frameon=False, fontsize="small")
+    figure.supylabel("intensity (units of the file)" if points.quantity == "intensity" else spectra.label)
+    figure.suptitle(title)
+    return figure
