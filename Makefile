@@ -24,9 +24,9 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/has-bench
-	$(BIN)/python -m benchmarks.azurite
-	$(BIN)/python -m benchmarks.quench
-	$(BIN)/python -m benchmarks.blas_share
+	$(BIN)/python -m benchmarks.speed.azurite
+	$(BIN)/python -m benchmarks.speed.quench
+	$(BIN)/python -m benchmarks.speed.blas_share
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

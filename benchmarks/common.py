@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,10 @@ import numpy as np
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.sampling.markov_chain import initial_state, thermal_step
+from symetts_hpc.methods.samples import seeds
+from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.product_states import symmetric_state
+from symetts_hpc.mps.state import State
 
 JOBS = Path(__file__).parents[1] / "jobs"
 
@@ -120,13 +124,13 @@ def converged(point: Point) -> Point:
 
 def seeds_of(point: Point, count: int, warmup: int = 6, every: int = 1) -> Iterator[np.ndarray]:
     """Seeds from one Markov chain."""
-    rng = np.random.default_rng(0)
-    state = initial_state(point, rng)
-    for step in range(warmup + (count - 1) * every + 1):
-        made = thermal_step(point, state, step, rng)
-        state = made.state
-        if step >= warmup and (step - warmup) % every == 0:
-            yield made.seed
+    after_warmup = islice(seeds(point, np.random.default_rng(0)), warmup, None, every)
+    return islice(after_warmup, count)
+
+
+def seed_state(point: Point, seed: np.ndarray) -> State:
+    """The symmetry product state of a SYMETTS seed, before it is cooled."""
+    return symmetric_state(lattice_of(point.chain), point.method.symmetry(point), seed)
 
 
 def run_job(job: str, run: Path, ranks: int) -> list[dict[str, Any]]:
@@ -160,6 +164,13 @@ def windowed_error(values: np.ndarray, reference: np.ndarray, times: np.ndarray)
     weights = window(times, times[-1]) ** 2 * np.where((times == 0) | (times == times[-1]), 0.5, 1)
     distance, size = (np.sum(weights * np.abs(series) ** 2) for series in (values - reference, reference))
     return float(np.sqrt(distance / size))
+
+
+def vertex(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Of the parabola through three points."""
+    parabola = np.polynomial.Polynomial.fit(x, y, 2)
+    (top,) = parabola.deriv().roots()
+    return float(top), float(parabola(top))
 
 
 class Targets:

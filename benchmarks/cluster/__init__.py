@@ -1,4 +1,4 @@
-"""The full-size checks behind docs/cluster.md. From the checkout: python -m benchmarks.cluster.NAME"""
+"""Does it survive a cluster?"""
 
 import tempfile
 import time

@@ -1,8 +1,8 @@
 """A simulation of the paper's azurite campaign on 400 and 4,000 workers.
 
 The scheduler is the real one, and the clock is simulated. Each task takes a time drawn from those in
-task_times.json, which `python -m benchmarks.maps --only task_times` measures anew. No network or file
-system is modelled.
+task_times.json, which `python -m benchmarks.speed.map_cost --only task_times` measures anew. No network or
+file system is modelled.
 """
 
 import json

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.error_bars import calibrate, tolerance
+from benchmarks.error_bars.calibration import calibrate, tolerance
 
 
 def test_scatter_between_seeds_matches_the_error_bars_of_a_real_job():

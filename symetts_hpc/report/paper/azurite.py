@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.linalg import norm
 
 from symetts_hpc.analysis import results
 from symetts_hpc.calculation.averages import Estimate
@@ -10,6 +9,7 @@ from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
 from symetts_hpc.report.figures.spectra import signed_colors
 from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
+from symetts_hpc.report.paper.measures import relative_l2_error
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
@@ -69,7 +69,7 @@ def maps(entries: list[Entry]) -> Figure | None:
         mesh = axes.pcolormesh(momenta, omega, mean.T, shading="gouraud", **colors)
         axes.set(title=f"{field:g} T, {temperature:g} K", ylim=ENERGIES)
         if np.any(error > 0):
-            count, noise = len(chosen[temperature, field].samples.records), norm(error) / norm(mean)
+            count, noise = len(chosen[temperature, field].samples.records), relative_l2_error(error, mean)
             axes.text(0.03, 0.03, f"{count} samples, ±{noise:.1%}", color="white", transform=axes.transAxes)
     figure.supxlabel(r"$k$ ($\pi$ per unit cell)")
     figure.supylabel(r"$\hbar\omega$ (meV)")

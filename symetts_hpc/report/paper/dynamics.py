@@ -20,9 +20,8 @@ from symetts_hpc.report.paper.library import (
     select,
     smooth,
 )
+from symetts_hpc.report.paper.measures import THRESHOLD, time_reached
 
-THRESHOLD = 1000
-"""The bond dimension at which the paper stops."""
 SINGLE_SAMPLES = 20
 
 
@@ -142,18 +141,17 @@ def heisenberg_bonds(entries: list[Entry]) -> Figure | None:
     return legends(figure)
 
 
-def _time_reached(entry: Entry) -> str:
+def _time_cell(entry: Entry) -> str:
     """The mean time at which a sample's bond reaches the threshold, or a lower bound on it."""
-    records, dynamics = entry.samples.records, entry.dynamics
-    full = (records["bond_states"] >= THRESHOLD) | (records["capped"] > 0)
-    times = np.where(full.any(axis=1), dynamics.times[full.argmax(axis=1)], dynamics.t_max)
-    known = full.any(axis=1).all() and dynamics.evolution.max_bond >= THRESHOLD
-    return f"{'' if known else '> '}{times.mean():.1f}"
+    dynamics = entry.dynamics
+    times = time_reached(dynamics, entry.samples.records)
+    known = np.isfinite(times).all() and dynamics.evolution.max_bond >= THRESHOLD
+    return f"{'' if known else '> '}{np.minimum(times, dynamics.t_max).mean():.1f}"
 
 
 def table(entries: list[Entry]) -> Figure | None:
     cells = {
-        (f"t at D = {THRESHOLD}, {kind}", beta): _time_reached(e)
+        (f"t at D = {THRESHOLD}, {kind}", beta): _time_cell(e)
         for (beta, kind), e in _heisenberg(entries).items()
     }
     seeded = select(entries, xxz(), lambda entry: entry.kind == "SYMETTS SU(2)")

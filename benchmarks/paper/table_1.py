@@ -6,25 +6,23 @@ import numpy as np
 
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.job import load_job
-from symetts_hpc.methods.part_run import PartRun
-from symetts_hpc.report.paper.dynamics import THRESHOLD
+from symetts_hpc.report.paper.measures import time_reached
 
 
-def time_reached(point: Point, seed: np.ndarray | None) -> float:
-    """The sample stops there, which a job does not."""
+def run_to_threshold(point: Point, seed: np.ndarray | None) -> float:
+    """The time that it takes. The sample stops there, which a job does not."""
     assert point.dynamics is not None
-    run = PartRun(point, seed, 0)
-    for stage, t in enumerate(point.dynamics.times):
-        run.advance()
-        if run.result()["capped"][stage] or run.result()["bond_states"][stage] >= THRESHOLD:
-            return float(t)
-    return np.inf
+    part, reached = point.method.start_part(point, seed, 0), np.inf
+    while np.isinf(reached) and not part.done:
+        part.advance()
+        reached = float(time_reached(point.dynamics, part.result()))
+    return reached
 
 
 def _cell(runs: Runs, name: str, beta: float, paper: float, samples: int = 1) -> None:
     (point,) = (each for each in load_job(JOBS / f"heisenberg_{name}.toml").points if each.beta == beta)
-    seeds = seeds_of(point, samples, every=2) if point.sampled else [None]
-    times = [time_reached(point, seed) for seed in seeds]
+    seeds = seeds_of(point, samples, every=2) if point.method.has_error_bars else [None]
+    times = [run_to_threshold(point, seed) for seed in seeds]
     mean, listed = np.mean(times), ", ".join(f"{t:.1f}" for t in times)
     runs.check(
         f"{name}, β = {beta}: t = {mean:.1f} (of {listed}; the paper: {paper})", abs(mean / paper - 1) <= 0.2

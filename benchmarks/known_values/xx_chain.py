@@ -7,6 +7,7 @@ import numpy as np
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import sine_wave
 from symetts_hpc.models.presets import xxz
+from symetts_hpc.report.paper.measures import relative_l2_error
 from tests.oracles.free_fermions import thermal_spectrum
 
 
@@ -15,12 +16,12 @@ def _compare(runs: Runs, beta: float, t_max: float, target: float) -> None:
     (line,) = point["correlators"]
     wave = sine_wave(Chain(xxz(), 100), line["k"])
     exact = thermal_spectrum(beta, wave, np.array(line["omega"]), t_max=t_max)
-    distance, bar = np.linalg.norm([line["spectrum"] - exact, line["spectrum_error"]], axis=1)
-    size = np.linalg.norm(exact)
+    distance = relative_l2_error(line["spectrum"] - exact, exact)
+    bar = relative_l2_error(line["spectrum_error"], exact)
     runs.check(
-        f"β = {beta}, t_max = {t_max}: δS = {distance / size:.2%} (target {target:.1%}; "
-        f"the error bars say {bar / size:.2%})",
-        distance / size <= target,
+        f"β = {beta}, t_max = {t_max}: δS = {distance:.2%} (target {target:.1%}; "
+        f"the error bars say {bar:.2%})",
+        distance <= target,
     )
 
 

@@ -8,10 +8,9 @@ from benchmarks.common import Targets, azurite_job, points_of, seeds_of, windowe
 
 import numpy as np
 
-from benchmarks.common import converged, xxz_job
+from benchmarks.common import converged, seed_state, xxz_job
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.methods.sampling.typical_states import seed_state
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import plane_wave, sine_wave
 from symetts_hpc.models.presets import azurite, diamond_chain, xxz

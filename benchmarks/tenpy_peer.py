@@ -3,6 +3,7 @@
 import logging
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
@@ -18,10 +19,21 @@ from tenpy.networks.terms import TermList
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import plane_wave
+from symetts_hpc.models.operators import Operator, adjoint
 from symetts_hpc.mps.state import State
 
 logging.getLogger("tenpy").setLevel(logging.ERROR)
 warnings.filterwarnings("ignore", module="tenpy")
+
+OPERATORS = {"+": "Sp", "z": "Sz", "-": "Sm"}
+"""TeNPy's names for our letters."""
+
+
+def _products(operator: Operator) -> Iterator[tuple[float, str, str]]:
+    """The strength and the two factors of each product of a bond, with the adjoints written out."""
+    for weight, words in operator.products:
+        for first, second in sorted({words, adjoint(words)}):
+            yield operator.strength * weight, OPERATORS[first], OPERATORS[second]
 
 
 def _couplings(chain: Chain) -> CouplingModel:
@@ -30,8 +42,8 @@ def _couplings(chain: Chain) -> CouplingModel:
     site = spin if size == 1 else GroupedSite([spin] * size)
     suffix = [""] if size == 1 else [str(i) for i in range(size)]
     couplings = CouplingModel(TenpyChain(chain.cells, site, bc="open", bc_MPS="finite"))
-    for left, right, J, delta in chain.bonds:
-        for strength, a, b in (J * delta, "Sz", "Sz"), (J / 2, "Sp", "Sm"), (J / 2, "Sm", "Sp"):
+    for left, right, operator in chain.bonds:
+        for strength, a, b in _products(operator):
             first, second = a + suffix[left % size], b + suffix[right % size]
             if left // size == right // size:
                 couplings.add_onsite_term(strength, left // size, f"{first} {second}")

@@ -10,9 +10,8 @@ import argparse
 
 import numpy as np
 
-from benchmarks.common import peak_megabytes, windowed_error
+from benchmarks.common import peak_megabytes, seed_state, windowed_error
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.methods.sampling.typical_states import seed_state
 from symetts_hpc.methods.warm_up import warm_up
 
 PEER_CUTOFF = 5e-4
@@ -33,7 +32,7 @@ def main() -> None:
     memory = peak_megabytes(azurite_job(samples=2, ensemble="chains = 1\nwarmup = 3"))
     targets.check(f"a process that runs the job peaks at {memory:.0f} MB (target 500)", memory < 500)
 
-    from benchmarks import peer
+    from benchmarks import tenpy_peer
 
     totals = np.zeros(2)
     for number, seed in enumerate(seeds_of(point, arguments.seeds, every=3)):
@@ -44,7 +43,9 @@ def main() -> None:
         on_its_times = compute_sample(coarse, seed)["correlator"][0, 0]
         for step in [0.5, 0.05][: 1 + (arguments.paper_step and number == 0)]:
             start = seed_state(point, seed)
-            theirs, values = timed(peer.transverse_correlator, point, start, step, PEER_CUTOFF, PEER_INTERVAL)
+            theirs, values = timed(
+                tenpy_peer.transverse_correlator, point, start, step, PEER_CUTOFF, PEER_INTERVAL
+            )
             distance = windowed_error(values, on_its_times, coarse.dynamics.times)
             targets.check(
                 f"seed {number}: {ours:.2f} s, TeNPy at step {step} {theirs:.0f} s: "

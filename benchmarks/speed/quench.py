@@ -37,16 +37,16 @@ def profile(state: State) -> np.ndarray:
 
 
 def main() -> None:
-    from benchmarks import peer
+    from benchmarks import tenpy_peer
 
-    targets, model = Targets(), peer.model_of(CHAIN)
+    targets, model = Targets(), tenpy_peer.model_of(CHAIN)
     for cap, target in TARGETS.items():
         start = state_at_cap(cap)
-        converted = peer.convert(start, model)
+        converted = tenpy_peer.convert(start, model)
         ten_steps(state_at_cap(4), 4)
         ours, theirs = [], []
         for _ in range(1 if cap > 100 else 5):
-            engine = peer.engine(converted.copy(), model, CUTOFF, cap)
+            engine = tenpy_peer.engine(converted.copy(), model, CUTOFF, cap)
             engine.prepare_evolve(STEP)
             theirs.append(timed(engine.evolve, 10, STEP)[0])
             seconds, state = ten_steps(start, cap)

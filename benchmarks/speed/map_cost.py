@@ -11,12 +11,12 @@ import math
 from pathlib import Path
 
 import h5py
-import numpy as np
 
 from symetts_hpc.job import load_job
+from symetts_hpc.report.paper.measures import relative_l2_error
 
 PAPER = JOBS / "azurite_paper.toml"
-TASK_TIMES = Path(__file__).with_name("cluster") / "task_times.json"
+TASK_TIMES = Path(__file__).parents[1] / "cluster" / "task_times.json"
 TRIAL = {
     "samples = 300": "samples = 4\nchains = 2\nwarmup = 4",
     "{ from = 0, to = 2, points = 31 }": "[0.2, 0.7333, 1.2, 1.7333]",
@@ -42,11 +42,11 @@ def _trial(runs: Runs) -> tuple[list[dict], list[dict]]:
 def projection(runs: Runs) -> None:
     job, total, as_in_paper = load_job(PAPER), 0.0, 0.0
     for point, exported, times in zip(job.points, *_trial(runs), strict=True):
-        error, size = (
-            np.linalg.norm([line[name] for line in exported["correlators"]])
-            for name in ("spectrum_error", "spectrum")
+        lines = exported["correlators"]
+        noise = relative_l2_error(
+            [line["spectrum_error"] for line in lines], [line["spectrum"] for line in lines]
         )
-        needed = math.ceil(exported["samples"] * (error / size / ERROR) ** 2)
+        needed = math.ceil(exported["samples"] * (noise / ERROR) ** 2)
         step, sample = times["steps"].mean(), times["parts"].mean() * len(point.parts)
         hours = [
             (count * (sample + step) + job.chains * job.warmup * step) / 3600
@@ -54,7 +54,7 @@ def projection(runs: Runs) -> None:
         ]
         total, as_in_paper = total + hours[0], as_in_paper + hours[1]
         print(
-            f"       {job.describe(point)}: {sample:.0f} s a sample, {error / size:.1%} error in the trial; "
+            f"       {job.describe(point)}: {sample:.0f} s a sample, {noise:.1%} error in the trial; "
             f"{needed} samples take {hours[0]:.1f} core-hours"
         )
     text = f"{total:.0f} core-hours in all (target 500); the paper's 300 samples take {as_in_paper:.0f}"

@@ -1,6 +1,6 @@
 """Azurite's magnetization curve and its nine maps, from the example jobs. The maps take hours."""
 
-from benchmarks.common import JOBS, Runs, run_checks  # isort: skip
+from benchmarks.common import JOBS, Runs, run_checks, vertex  # isort: skip
 
 import re
 
@@ -9,6 +9,7 @@ from scipy.signal import find_peaks
 
 from symetts_hpc.report.paper.azurite import MEV, place
 from symetts_hpc.report.paper.library import Entry, collect
+from symetts_hpc.report.paper.measures import relative_l2_error
 
 WARM = 4.125, 8.25
 PLATEAU = 9.604, 28.156
@@ -69,8 +70,8 @@ def _peaks(entry: Entry) -> tuple[np.ndarray, np.ndarray]:
     line = entry.line("xx", 1)
     values = line.spectrum.mean * (line.omega > 0)
     tops = sorted(find_peaks(values)[0], key=lambda top: -values[top])[:2]
-    parabolas = [np.polyfit(line.omega[top - 1 : top + 2], values[top - 1 : top + 2], 2) for top in tops]
-    return np.array([-b / (2 * a) for a, b, _ in parabolas]) * MEV, values[tops]
+    energies = [vertex(line.omega[top - 1 : top + 2], values[top - 1 : top + 2])[0] for top in tops]
+    return np.array(energies) * MEV, values[tops]
 
 
 def _bands(runs: Runs, temperature: float, low: Entry, middle: Entry, high: Entry) -> None:
@@ -102,11 +103,12 @@ def maps(runs: Runs) -> None:
         _bands(runs, temperature, *(points[temperature, field] for field in (14, 20, 27)))
     projected = 0.0
     for (temperature, field), entry in sorted(points.items()):
-        size, error = np.linalg.norm([line.spectrum[:2] for line in entry.lines("xx")], axis=(0, 2))
-        projected += _core_hours(entry) * ((error / size / NOISE) ** 2 if temperature else 1)
+        spectra = [line.spectrum for line in entry.lines("xx")]
+        noise = relative_l2_error([each.error for each in spectra], [each.mean for each in spectra])
+        projected += _core_hours(entry) * ((noise / NOISE) ** 2 if temperature else 1)
         print(
             f"       {field:g} T, {temperature:g} K: {len(entry.samples.records)} samples, "
-            f"±{error / size:.1%}, {_core_hours(entry):.3f} core-hours"
+            f"±{noise:.1%}, {_core_hours(entry):.3f} core-hours"
         )
     total = sum(map(_core_hours, points.values()))
     print(f"       {total:.2f} core-hours in all; ±{NOISE:.0%} in every map would take {projected:.0f}")

@@ -1,12 +1,10 @@
-"""DMRG against published and independent energies, and its speed beside TeNPy's."""
+"""DMRG against published and independent energies."""
 
-from benchmarks.common import Runs, points_of, run_checks, timed  # isort: skip
+from benchmarks.common import Runs, points_of, run_checks  # isort: skip
 
 from itertools import pairwise
 
-from symetts_hpc.methods import defaults
 from symetts_hpc.methods.dmrg.levels import lowest_state
-from symetts_hpc.methods.warm_up import warm_up
 from symetts_hpc.tensors.symmetry import U1
 
 JOB = '[model]\nname = "{}"\nsites = {}\n[ensemble]\ntemperature = 0\nsymmetry = "{}"\n'
@@ -42,34 +40,5 @@ def azurite_sectors(runs: Runs) -> None:
         runs.check(f"crossing at {field:.3f} T (reference {reference})", abs(field - reference) < 1e-3)
 
 
-def speed(runs: Runs) -> None:
-    """Both at the loosest cutoff that gives the energy of the plateau state to 1e-7."""
-    from benchmarks import peer
-
-    (point,) = points_of(JOB.format("azurite", 90, "u1"))
-    warm_up([point])
-    model = peer.mpo_model_of(point.chain)
-
-    def ours(cutoff: float) -> float:
-        return lowest_state(
-            point.chain, U1, 30, defaults.cooling(point.chain, 0, point.beta, cutoff=cutoff)
-        ).energy.value
-
-    def theirs(cutoff: float) -> float:
-        return peer.plateau_energy(model, cutoff)
-
-    seconds = []
-    for name, solve in ("we", ours), ("TeNPy", theirs):
-        for cutoff in 1e-4, 3e-5, 1e-5, 3e-6, 1e-6:
-            spent, energy = timed(solve, cutoff)
-            if abs(energy - AZURITE[15]) < 1e-7:
-                break
-        seconds.append(spent)
-        runs.check(
-            f"{name}: {energy:.8f} in {spent:.2f} s at cutoff {cutoff:g}", abs(energy - AZURITE[15]) < 1e-7
-        )
-    runs.check(f"{seconds[1] / seconds[0]:.1f} times as fast (target 3)", seconds[1] >= 3 * seconds[0])
-
-
 if __name__ == "__main__":
-    run_checks(__doc__, heisenberg, azurite_sectors, speed)
+    run_checks(__doc__, heisenberg, azurite_sectors)

@@ -3,7 +3,7 @@
 A run is right if E, Sz, χ and C are all within four error bars. Of the cold runs, which have 100 samples, 95%
 must be right or carry a warning. Of the warm ones, which are well sampled, at most 5% may be doubted.
 
-Usage: python -m benchmarks.rare_states [--cold 200] [--warm 40] [--first SEED] [--keep DIR]
+Usage: python -m benchmarks.error_bars.rare_states [--cold 200] [--warm 40] [--first SEED] [--keep DIR]
 """
 
 from benchmarks.common import Targets  # isort: skip

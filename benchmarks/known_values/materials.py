@@ -1,6 +1,6 @@
 """Custom models and thermodynamics against the known values of the Heisenberg chains."""
 
-from benchmarks.common import Runs, run_checks  # isort: skip
+from benchmarks.common import Runs, run_checks, vertex  # isort: skip
 
 import numpy as np
 
@@ -51,15 +51,8 @@ def haldane_gap(runs: Runs) -> None:
     (point,) = runs.run("spin-one-magnon", SPIN_ONE + MAGNON)
     omega, spectrum = (np.array(point["correlators"][0][name]) for name in ("omega", "spectrum"))
     top = slice(spectrum.argmax() - 1, spectrum.argmax() + 2)
-    peak, _ = _vertex(omega[top], spectrum[top])
+    peak, _ = vertex(omega[top], spectrum[top])
     runs.check(f"the magnon at k = π peaks at {peak:.4f} (gap {HALDANE_GAP})", abs(peak - HALDANE_GAP) < 0.03)
-
-
-def _vertex(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """Of the parabola through three points."""
-    parabola = np.polynomial.Polynomial.fit(x, y, 2)
-    (top,) = parabola.deriv().roots()
-    return float(top), float(parabola(top))
 
 
 def _purified(runs: Runs, name: str, sites: int) -> np.ndarray:
@@ -73,7 +66,7 @@ def maxima(runs: Runs) -> None:
     """The difference of two lengths is free of the ends, which are the whole 1/N correction."""
     for name, (temperature, height) in MAXIMA.items():
         short, long = _purified(runs, name, 50), _purified(runs, name, 100)
-        at, top = _vertex(temperature + STEP * np.arange(-1, 2), (long - short) / 50)
+        at, top = vertex(temperature + STEP * np.arange(-1, 2), (long - short) / 50)
         runs.check(
             f"{name}: {top:.5f} at T = {at:.4f} (exact {height} at {temperature}); "
             f"N = 100 has {long[1] / 100:.5f}",

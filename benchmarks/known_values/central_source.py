@@ -4,6 +4,8 @@ from benchmarks.common import Runs, run_checks  # isort: skip
 
 import numpy as np
 
+from symetts_hpc.report.paper.measures import relative_l2_error
+
 XXZ = 'name = "xxz"\n'
 ZIGZAG = """name = "custom"
 spins = [0.5]
@@ -37,12 +39,14 @@ def _compare(runs: Runs, name: str, model: str, ensemble: str, t_max: float, *le
     for sites in lengths:
         keys = {"model": model, "sites": sites, "ensemble": ensemble, "t_max": t_max}
         central, full = (_maps(runs, name, source=source, **keys) for source in ("center", "all"))
-        errors.append(np.linalg.norm(central - full, axis=1) / np.linalg.norm(full, axis=1))
+        errors.append(
+            [relative_l2_error(ours - exact, exact) for ours, exact in zip(central, full, strict=True)]
+        )
         lowest = min(lowest, *(central.min(axis=1) / central.max(axis=1)))
     text = "; ".join(
         f"{n} spins: zz {zz:.1%}, xx {xx:.1%}" for n, (zz, xx) in zip(lengths, errors, strict=True)
     )
-    met = errors[0].max() < 0.06 and errors[1].max() < errors[0].max() and lowest > -0.02
+    met = max(errors[0]) < 0.06 and max(errors[1]) < max(errors[0]) and lowest > -0.02
     runs.check(f"{name}: {text}; lowest {lowest:.1%} of the peak", met)
 
 

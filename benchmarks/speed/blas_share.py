@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 from scipy.linalg.blas import zgemm
 
-from benchmarks.quench import TARGETS, state_at_cap, ten_steps
+from benchmarks.speed.quench import TARGETS, state_at_cap, ten_steps
 from symetts_hpc.methods.samples import compute_sample
 
 ROUTINES = "gemm", "herk", "trsm", "potrf", "pstrf"

@@ -1,7 +1,6 @@
-"""Do the error bars tell the truth? Repeat a small job with many seeds, and compare the scatter of its
-means with the errors that it reports.
+"""Repeat a small job with many seeds, and compare the scatter of its means with the errors that it reports.
 
-Usage: python benchmarks/error_bars.py [SEEDS]
+Usage: python -m benchmarks.error_bars.calibration [SEEDS]
 """
 
 import os

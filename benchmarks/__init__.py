@@ -1,0 +1,1 @@
+"""Full-size checks, grouped by the question that each answers. `python -m benchmarks` lists them."""

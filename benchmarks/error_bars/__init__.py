@@ -1,0 +1,1 @@
+"""Are the error bars and the verdict honest?"""
