@@ -11,8 +11,8 @@ import argparse
 import numpy as np
 
 from benchmarks.common import peak_megabytes, seed_state, windowed_error
+from symetts_hpc.methods.precompile import warm_up
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.methods.warm_up import warm_up
 
 PEER_CUTOFF = 5e-4
 PEER_INTERVAL = 1.0

@@ -5,7 +5,7 @@ from benchmarks.common import Runs, points_of, run_checks, timed  # isort: skip
 from benchmarks.known_values.ground_states import AZURITE, JOB
 from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.methods.dmrg.levels import lowest_state
-from symetts_hpc.methods.warm_up import warm_up
+from symetts_hpc.methods.precompile import warm_up
 from symetts_hpc.tensors.symmetry import U1
 
 

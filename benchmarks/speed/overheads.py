@@ -12,8 +12,8 @@ import sys
 import numpy as np
 
 import symetts_hpc
+from symetts_hpc.methods.precompile import warm_up
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.methods.warm_up import warm_up
 
 
 def _tiny_run(runs: Runs, name: str, **environment: str) -> float:

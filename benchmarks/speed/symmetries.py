@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.common import xxz_job
 from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.methods.precompile import warm_up
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.methods.warm_up import warm_up
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from symetts_hpc.mps.algebra import superposition

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis.line_shapes import line_shape
-from symetts_hpc.analysis.results import series_of, settled
+from symetts_hpc.analysis.results import series_of, zero_error_if_exact
 from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.transform import Transform
@@ -32,4 +32,4 @@ def intensities(
         longitudinal, transverse = (series_of(dynamics, records, each, index) for each in ("zz", "xx"))
         series = path.strongest(index) ** 2 * ((1 - along_z) * longitudinal + (1 + along_z) * transverse)
         omega, line, _ = line_shape(point, series, chain, transform)
-        yield Intensity(q, omega, settled(point, line))
+        yield Intensity(q, omega, zero_error_if_exact(point, line))

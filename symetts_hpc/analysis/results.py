@@ -64,7 +64,7 @@ def largest(values: np.ndarray) -> float:
     return float(values.max()) if len(values) else math.nan
 
 
-def settled(point: Point, average: Estimate) -> Estimate:
+def zero_error_if_exact(point: Point, average: Estimate) -> Estimate:
     """The one record of a method without error bars has no statistical error."""
     return average if point.method.has_error_bars else average._replace(error=0 * np.abs(average.mean))
 
@@ -76,18 +76,18 @@ def _fluctuation(point: Point, records: np.ndarray, chain: np.ndarray, name: str
     """
     if math.isinf(point.beta):
         return Estimate(*np.full(3, np.nan))
-    centre, factor = settled(point, estimate(records[name], chain)), point.beta**power
+    centre, factor = zero_error_if_exact(point, estimate(records[name], chain)), point.beta**power
     squares = records[f"{name}_variance"] + (records[name] - centre.mean) ** 2 + centre.error**2
     found = estimate(factor * squares, chain, factor)
     # Where O takes two values equally often, the squares hardly scatter, and only the mean is noisy.
     error = np.where(found.error == 0, 0.0, np.hypot(found.error, math.sqrt(2) * factor * centre.error**2))
-    return settled(point, found._replace(error=error))
+    return zero_error_if_exact(point, found._replace(error=error))
 
 
 def statics(point: Point, records: np.ndarray, chain: np.ndarray) -> Statics:
     return Statics(
-        settled(point, estimate(records["energy"], chain)),
-        settled(point, estimate(records["magnetization"], chain, len(point.chain))),
+        zero_error_if_exact(point, estimate(records["energy"], chain)),
+        zero_error_if_exact(point, estimate(records["magnetization"], chain, len(point.chain))),
         _fluctuation(point, records, chain, "magnetization", 1),
         _fluctuation(point, records, chain, "energy", 2),
     )
@@ -99,7 +99,7 @@ def sectors(point: Point, records: np.ndarray, chain: np.ndarray) -> list[Sector
     found = []
     for label in np.unique(labels[np.isfinite(labels)]):
         inside = labels == label
-        energy = settled(point, estimate(records["energy"][inside], chain[inside]))
+        energy = zero_error_if_exact(point, estimate(records["energy"][inside], chain[inside]))
         found.append(Sector(float(label), int(inside.sum()), energy))
     return found
 
@@ -144,11 +144,13 @@ def correlators(
     for component in dynamics.components:
         for index, k in enumerate(dynamics.path):
             series = series_of(dynamics, records, component, index)
-            real, imag = (settled(point, estimate(part, chain, 1.0)) for part in (series.real, series.imag))
+            real, imag = (
+                zero_error_if_exact(point, estimate(part, chain, 1.0)) for part in (series.real, series.imag)
+            )
             omega, line, unstable = line_shape(point, series, chain, transform or Transform())
             q = dynamics.scattering.q[index] if dynamics.scattering else None
             yield Correlator(
-                component, k, dynamics.times, real, imag, omega, settled(point, line), unstable, q
+                component, k, dynamics.times, real, imag, omega, zero_error_if_exact(point, line), unstable, q
             )
 
 

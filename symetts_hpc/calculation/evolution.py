@@ -27,6 +27,10 @@ class Evolution:
     follows_window: bool = False
     """Whether the cutoff at time t is cutoff / sqrt(window(t))."""
 
+    @property
+    def has_steps(self) -> bool:
+        return self.step > 0
+
 
 def subdivisions(interval: float, longest: float) -> int:
     """The fewest equal pieces of `interval` that are no longer than `longest`."""

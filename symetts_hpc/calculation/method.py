@@ -62,7 +62,7 @@ class Method(ABC):
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], chain: Chain, beta: float) -> Self:
-        """From the keys of a job file, where None asks for the default, or from `keys()`."""
+        """From a job file's [ensemble] and [real_time], where None asks for the default, or from `keys()`."""
         return cls()
 
     def keys(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class Method(ABC):
 
     # Shared work
 
-    def lacking(self, point: "Point", known: Mapping[Key, np.ndarray]) -> list[Key]:
+    def missing_shared(self, point: "Point", known: Mapping[Key, np.ndarray]) -> list[Key]:
         """The shared work to do next, given the summaries of what is done. If none, the point can start."""
         return []
 
@@ -95,12 +95,16 @@ class Method(ABC):
 
     # Markov chains
 
-    def samples(self, requested: int) -> int:
+    def sample_count(self, requested: int) -> int:
         return 1
 
-    def steps(self, samples: int, warm_up_steps: int) -> int:
+    def step_count(self, samples: int, warm_up_steps: int) -> int:
         """Of all chains of a point. Without any, its samples have no seed."""
         return 0
+
+    @property
+    def has_markov_chain(self) -> bool:
+        return self.step_count(1, 0) > 0
 
     def step(
         self, point: "Point", state: np.ndarray | None, number: int, rng: np.random.Generator, pulse: Pulse

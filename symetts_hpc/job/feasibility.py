@@ -4,6 +4,7 @@ from symetts_hpc.calculation import limits
 from symetts_hpc.errors import BadKey
 from symetts_hpc.job.model import Material
 from symetts_hpc.job.schema import JobFile
+from symetts_hpc.models import presets
 from symetts_hpc.models.chain import Chain
 
 
@@ -11,17 +12,21 @@ def require_su2(file: JobFile, material: Material, fields: tuple[float, ...]) ->
     cell = material.chain.cell
     if any(fields):
         raise BadKey("model.field", 'a field breaks the symmetry su2; use field = 0, or symmetry = "u1"')
-    if any(term in cell.anisotropic_terms for term in cell.one_spin_terms):
+    if not cell.anisotropic_terms:
+        return
+    reason = 'anisotropy breaks the symmetry su2; use delta = 1, or symmetry = "u1"'
+    if file.model.name != "custom":
+        raise BadKey("model.delta", reason)
+    if any(
+        presets.single_ion(spin, D) in cell.anisotropic_terms for spin, D in enumerate(material.anisotropy)
+    ):
         raise BadKey(
             "model.anisotropy", 'anisotropy breaks the symmetry su2; remove it, or use symmetry = "u1"'
         )
-    if cell.anisotropic_terms:
-        reason = 'anisotropy breaks the symmetry su2; use delta = 1, or symmetry = "u1"'
-        if file.model.name != "custom":
-            raise BadKey("model.delta", reason)
-        index = cell.two_spin_terms.index(cell.anisotropic_terms[0])
-        delta = material.couplings[index].delta
-        raise BadKey("model.couplings", f"coupling {index + 1} has delta = {delta:g}: {reason}")
+    for number, coupling in enumerate(material.couplings, start=1):
+        if coupling.delta != 1 and coupling.J.value:
+            raise BadKey("model.couplings", f"coupling {number} has delta = {coupling.delta:g}: {reason}")
+    raise BadKey("ensemble.symmetry", 'a term of this model is not isotropic; use symmetry = "u1"')
 
 
 def require_small_gates(chain: Chain) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 
 from symetts_hpc.calculation import limits
 from symetts_hpc.errors import BadKey
+from symetts_hpc.job.couplings import Exchange
 from symetts_hpc.job.schema import Ensemble, Model
-from symetts_hpc.job.terms import Exchange
 from symetts_hpc.models import presets
 from symetts_hpc.models.chain import Chain, UnitCell
 from symetts_hpc.models.units import Quantity, Scale, kelvin_per

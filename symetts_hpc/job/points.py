@@ -88,8 +88,10 @@ def _momenta(table: StructureFactor, path: Scattering | None) -> tuple[float, ..
         if table.k is None:
             raise BadKey("structure_factor.k", "missing; add it under [structure_factor]")
         return table.k
-    for key in sorted(table.model_fields_set & {"k", "q_perpendicular"}):
-        raise BadKey(f"structure_factor.{key}", "q is set too, and gives the whole of Q; keep one of the two")
+    if clashing := table.model_fields_set & {"k", "q_perpendicular"}:
+        raise BadKey(
+            f"structure_factor.{min(clashing)}", "q is set too, and gives the whole of Q; keep one of the two"
+        )
     return tuple((np.round(2 * path.wave_vectors @ path.chain, 14) + 0.0).tolist())
 
 

@@ -39,11 +39,11 @@ class Job:
     settings: tuple[Setting, ...] = ()
 
     def samples_at(self, number: int) -> int:
-        return self.points[number].method.samples(self.samples)
+        return self.points[number].method.sample_count(self.samples)
 
     def steps_at(self, number: int) -> int:
         """Of all Markov chains of a point, warm-up included."""
-        return self.points[number].method.steps(self.samples, self.warmup * self.chains)
+        return self.points[number].method.step_count(self.samples, self.warmup * self.chains)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.point import Component
 from symetts_hpc.errors import BadKey
-from symetts_hpc.job import terms, values
+from symetts_hpc.job import values
+from symetts_hpc.job.couplings import Exchange, coupling_list, spin
 from symetts_hpc.job.values import choice, one_or_more, real, suggestion, whole
 from symetts_hpc.methods.catalogue import METHODS, SOLVERS
 from symetts_hpc.methods.preparations.ground_state import GroundState
@@ -39,10 +40,8 @@ class Model(Table):
     J2: Energy = None
     J3: Energy = None
     Jm: Energy = None
-    spins: Annotated[tuple[float, ...] | None, PlainValidator(one_or_more(terms.spin, limits.CELL_SPINS))] = (
-        None
-    )
-    couplings: Annotated[tuple[terms.Exchange, ...] | None, PlainValidator(terms.couplings)] = None
+    spins: Annotated[tuple[float, ...] | None, PlainValidator(one_or_more(spin, limits.CELL_SPINS))] = None
+    couplings: Annotated[tuple[Exchange, ...] | None, PlainValidator(coupling_list)] = None
     anisotropy: Annotated[
         tuple[Quantity, ...] | None, PlainValidator(one_or_more(values.energy, limits.CELL_SPINS))
     ] = None

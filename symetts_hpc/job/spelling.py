@@ -77,7 +77,7 @@ def _dynamics(file: JobFile, material: Material, points: tuple[Point, ...]) -> d
     }
     if keys := first.solver.keys():
         tables[first.solver.table] = keys
-    if not first.evolution.step:
+    if not first.evolution.has_steps:
         tables["real_time"] = {key: evolution[key] for key in ("cutoff", "max_bond")}
     elif file.ensemble.method == "purification":
         backward = [point.method.keys().get("backward_ancillas", False) for point in points]

@@ -1,1 +1,1 @@
-"""The paper as plain functions of a point and a seed."""
+"""The methods and the solvers. Start with `preparations/symetts.py`."""

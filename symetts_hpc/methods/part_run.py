@@ -13,7 +13,7 @@ from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
 from symetts_hpc.mps.state import State, load_states, save_states
 
 if TYPE_CHECKING:
-    from symetts_hpc.methods.preparation import Member, Preparation
+    from symetts_hpc.methods.finite_chain import Member, Preparation
 
 
 class PartRun:

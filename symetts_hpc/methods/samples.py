@@ -11,7 +11,7 @@ from symetts_hpc.calculation.point import Point
 
 def seeds(point: Point, rng: np.random.Generator) -> Iterator[np.ndarray | None]:
     """Those of one Markov chain from its first step on, or the one None of a method without any."""
-    if not point.method.steps(1, 0):
+    if not point.method.has_markov_chain:
         yield None
         return
     state = None

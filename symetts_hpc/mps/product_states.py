@@ -87,3 +87,9 @@ def symmetric_state(lattice: Lattice, symmetry: Symmetry, rows: np.ndarray) -> S
         for site, q_left, q_right, path in zip(lattice.sites, [0, *labels[:-1]], labels, paths, strict=True)
     ]
     return product_state(lattice, symmetry, labels, amplitudes)
+
+
+def bond_dimensions(lattice: Lattice, symmetry: Symmetry, rows: np.ndarray) -> np.ndarray:
+    """Of the inner bonds of a symmetry product state, each of which holds one multiplet."""
+    labels = rows[: len(lattice.sites) - 1, 0]
+    return np.array([symmetry.dimension(int(label)) for label in labels], float)

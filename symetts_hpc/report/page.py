@@ -93,7 +93,7 @@ def _sections(
     drawn = [
         number
         for number, (point, samples) in enumerate(zip(job.points, run.points, strict=True))
-        if len(samples.records) and (point.dynamics or has_sectors(samples))
+        if len(samples.records) and (point.dynamics or has_sectors(run, number))
     ]
     for number in drawn[:DRAWN_POINTS]:
         yield _tag("h2", job.describe(job.points[number]))

@@ -127,7 +127,7 @@ def settings_table(job: Job) -> Rows:
 
 def points_table(job: Job) -> Rows:
     rows = [["point", "field", "beta", "imaginary step"]]
-    if timed := job.points[0].dynamics and job.points[0].dynamics.evolution.step > 0:
+    if timed := job.points[0].dynamics and job.points[0].dynamics.evolution.has_steps:
         rows[0] += ["real step", "measure_every"]
     for point in job.points:
         numbers = [point.field, point.beta, point.cooling.step]

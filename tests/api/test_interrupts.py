@@ -1,4 +1,4 @@
-"""Ctrl-C and other signals in a process that calls the API. `benchmarks/interrupts.py` is the full check."""
+"""Ctrl-C during `symetts_hpc.run`. benchmarks/cluster/interrupts.py repeats it at many moments."""
 
 import signal
 import subprocess
@@ -11,7 +11,7 @@ import pytest
 
 import symetts_hpc
 from symetts_hpc.campaign.scheduling import executor, kernel_loading
-from symetts_hpc.methods import warm_up
+from symetts_hpc.methods import precompile
 from symetts_hpc.tensors import compiler
 from tests.api.notebook import Notebook
 from tests.job.texts import XXZ, edit
@@ -106,7 +106,7 @@ def test_ctrl_c_ends_a_compilation_which_can_then_be_repeated(tmp_path, monkeypa
         reached.append(True)
         kernel(1.0)
 
-    monkeypatch.setattr(warm_up, "warm_up", compile_after_signal)
+    monkeypatch.setattr(precompile, "precompile", compile_after_signal)
     with pytest.raises(KeyboardInterrupt):
         kernel_loading.warm()
     assert (reached, kernel.signatures) == ([True], [])

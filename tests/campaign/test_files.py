@@ -33,7 +33,7 @@ def fail_fallocate(monkeypatch, number):
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace to make the system call fail")
 def test_space_is_reserved_where_the_kernel_refuses_fallocate(sparse):
-    script = "import sys, pathlib, symetts_hpc.campaign.files as files\n"
+    script = "import sys, pathlib, symetts_hpc.campaign.storage.files as files\n"
     script += f"files.reserve(pathlib.Path(sys.argv[1]), {SIZE})"
     strace = ["strace", "--trace=fallocate", "--inject=fallocate:error=EOPNOTSUPP"]
     result = support.finish([*strace, sys.executable, "-c", script, str(sparse)])

@@ -14,7 +14,7 @@ from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import differences, parse_job
 from symetts_hpc.job.stored import FORMAT, restore_job, write_job
-from symetts_hpc.methods.preparation import Preparation
+from symetts_hpc.methods.finite_chain import Preparation
 from tests.campaign.fixture import RUNS
 from tests.campaign.support import tiny_job
 from tests.cli.support import exported

@@ -10,6 +10,7 @@ from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods.preparations.metts import Metts
 from symetts_hpc.report.summary import summarize
 from tests.oracles.exact import Exact
 
@@ -46,7 +47,7 @@ def records():
 
 
 @pytest.fixture
-def steps():
+def step_count():
     steps = thermal((WARMUP + 25, CHAINS), STEP_NUMBERS, 1)
     steps["has_moments"] = 1
     return steps
@@ -93,7 +94,7 @@ def test_a_few_steps_with_much_weight_elsewhere_suffice(records, steps):
 
 
 def test_plain_metts_from_z_must_agree_with_those_from_x(records, steps):
-    metts = replace(POINT, method="metts")
+    metts = replace(POINT, method=Metts())
     assert warnings(records, steps[:0], metts) == ""
     records["energy_variance"][np.arange(200) // CHAINS % 2 == 0] += 0.4
     assert "contradict the specific heat:" in warnings(records, steps[:0], metts)

@@ -24,9 +24,9 @@ def chain_step(
 ) -> np.ndarray:
     """The entry of a step, from the state that the step before it left."""
     started, point = time.perf_counter(), job.points[task.point]
-    step, chain = divmod(task.step, job.chains)
-    rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(task.point, chain, step)))
-    made = point.method.step(point, state, step, rng, pulse)
+    number, chain = divmod(task.step, job.chains)
+    rng = np.random.default_rng(np.random.SeedSequence(job.seed, spawn_key=(task.point, chain, number)))
+    made = point.method.step(point, state, number, rng, pulse)
     entry = np.zeros((), step_dtype(point.chain))
     for name, value in vars(made).items():
         entry[name] = value

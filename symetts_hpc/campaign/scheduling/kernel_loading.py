@@ -30,7 +30,7 @@ def warm(points: Sequence[Point] | None = None) -> None:
     import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that it is limited too)
     from threadpoolctl import threadpool_limits
 
-    from symetts_hpc.methods.warm_up import warm_up
+    from symetts_hpc.methods.precompile import precompile
     from symetts_hpc.tensors.compiler import between_passes
 
     threadpool_limits(1)
@@ -40,7 +40,7 @@ def warm(points: Sequence[Point] | None = None) -> None:
     notice.start()
     try:
         with _turn_to_compile(points), between_passes(deliver_signals):
-            warm_up(points)
+            precompile(points)
     finally:
         notice.cancel()
 

@@ -145,8 +145,8 @@ class Ledger:
         pieces.update(zip(task.parts, result.entries, strict=True))
         if len(pieces) < self._parts[point]:
             return
-        settings = self._job.points[point]
-        record = settings.method.merge(settings, [pieces[part] for part in sorted(pieces)])
+        merge = self._job.points[point].method.merge
+        record = merge(self._job.points[point], [pieces[part] for part in sorted(pieces)])
         if not result.stored:
             self._store.write("samples", point, task.sample, record)
         self.done += 1

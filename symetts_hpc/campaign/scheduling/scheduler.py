@@ -108,7 +108,8 @@ class Scheduler:
 
     def _release(self, point: _Point, chain: int) -> None:
         if steps := point.chains[chain]:
-            heapq.heappush(point.free_chains, (max(steps[0] - self._warmup * self._chains, chain), chain))
+            next_sample = max(steps[0] - self._warmup * self._chains, chain)
+            heapq.heappush(point.free_chains, (next_sample, chain))
 
     def _next_step(self) -> StepTask | None:
         short = [
@@ -118,8 +119,10 @@ class Scheduler:
         ]
         if not short or self._overdue(min(short)[0]):
             return None
-        point = self._points[number := min(short)[1]]
-        return StepTask(number, point.chains[heapq.heappop(point.free_chains)[1]].popleft())
+        _, number = min(short)
+        point = self._points[number]
+        _, chain = heapq.heappop(point.free_chains)
+        return StepTask(number, point.chains[chain].popleft())
 
     @property
     def _ending(self) -> bool:
@@ -139,7 +142,8 @@ class Scheduler:
         ]
         if not ready:
             return None
-        point = self._points[number := min(ready)[-1]]
+        *_, number = min(ready)
+        point = self._points[number]
         sample, first = heapq.heappop(point.ready)
         parts = range(first, first + 1 if ending else point.parts)
         if parts.stop < point.parts:

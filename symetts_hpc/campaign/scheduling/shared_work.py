@@ -19,7 +19,7 @@ class SharedWork:
     def ready(self, number: int) -> bool:
         """Whether a point has all that it needs. If not, the next pieces are ordered."""
         point = self._job.points[number]
-        lacking = point.method.lacking(point, self._summaries)
+        lacking = point.method.missing_shared(point, self._summaries)
         for key in lacking:
             if key not in self._ordered:
                 self._ordered.add(key)

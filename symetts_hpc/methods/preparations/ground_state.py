@@ -14,7 +14,7 @@ from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import defaults
-from symetts_hpc.methods.preparation import Member, Preparation
+from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
 
@@ -56,7 +56,7 @@ class GroundState(Preparation):
         cutoff = 1e-8 if defaults.is_short(chain) else 1e-6
         return defaults.truncation(overrides, cutoff, overrides.order or 4)
 
-    def lacking(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+    def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         from symetts_hpc.methods.dmrg.sector_search import Energy, Sector, search
 
         energies = {Sector.of(key): Energy(*summary.tolist()) for key, summary in known.items()}

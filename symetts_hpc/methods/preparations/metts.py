@@ -8,7 +8,7 @@ from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import Step
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods.preparation import Member
+from symetts_hpc.methods.finite_chain import Member
 from symetts_hpc.methods.sampling.markov_chain import MarkovMethod
 from symetts_hpc.tensors.symmetry import NONE, Symmetry
 

@@ -12,7 +12,7 @@ from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import BadKey
 from symetts_hpc.methods import defaults
-from symetts_hpc.methods.preparation import Member, Preparation
+from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import bandwidth
 

@@ -10,7 +10,7 @@ import numpy as np
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import Step
-from symetts_hpc.methods.preparation import Member
+from symetts_hpc.methods.finite_chain import Member
 from symetts_hpc.methods.sampling.markov_chain import MarkovMethod
 
 
@@ -39,10 +39,12 @@ class Symetts(MarkovMethod):
         return [Member(1.0, cooled_seed(point, self.symmetry(point), seed, pulse))]
 
     def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
+        from symetts_hpc.mps.product_states import bond_dimensions
+
         assert seed is not None
         state = members[0].state
-        labels = seed[: len(state.lattice.sites) - 1, 0].astype(int).tolist()
-        bonds = np.array([state.symmetry.dimension(label) for label in labels], float)
+        bonds = bond_dimensions(state.lattice, state.symmetry, seed)
+        # A label is twice the Sz, or twice the S.
         own = {"sector": state.sector / 2, "seed_bond_mean": bonds.mean(), "seed_bond_max": bonds.max()}
         return super().statics(point, seed, members) | own
 

@@ -21,7 +21,7 @@ from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse
 
 if TYPE_CHECKING:
-    from symetts_hpc.methods.preparation import Preparation
+    from symetts_hpc.methods.finite_chain import Preparation
 
 PHI = -1
 """The key of φ among a solver's states."""

@@ -11,7 +11,7 @@ from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import Step
-from symetts_hpc.methods.preparation import Preparation
+from symetts_hpc.methods.finite_chain import Preparation
 from symetts_hpc.methods.sampling.checks import error_bar_findings
 from symetts_hpc.methods.sampling.rare_states import rare_state_findings, second_opinions
 from symetts_hpc.models.chain import Chain
@@ -42,7 +42,9 @@ class MarkovMethod(Preparation):
 
     def first_state(self, point: Point, rng: np.random.Generator) -> np.ndarray:
         """A random classical product state."""
-        return np.column_stack([self.axes(point, 0, rng), rng.integers(np.add(point.chain.two_spins, 1))])
+        axes = self.axes(point, 0, rng)
+        lowerings = rng.integers([two_s + 1 for two_s in point.chain.two_spins])
+        return np.column_stack([axes, lowerings])
 
     def axes(self, point: Point, number: int, rng: np.random.Generator) -> np.ndarray:
         """(θ, φ) of each spin in the state that a step starts from.
@@ -72,10 +74,10 @@ class MarkovMethod(Preparation):
             'are biased. Use "mixed" or "random".'
         ]
 
-    def samples(self, requested: int) -> int:
+    def sample_count(self, requested: int) -> int:
         return requested
 
-    def steps(self, samples: int, warm_up_steps: int) -> int:
+    def step_count(self, samples: int, warm_up_steps: int) -> int:
         return samples + warm_up_steps
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """Signs that the samples have met too few of the states that matter.
 
 Samples that have missed a rare state agree, so their error bar is small just when it is wrong.
-The constants were chosen on the random chains of `benchmarks/rare_states.py`, sampled with dense vectors.
+The constants were chosen on the random chains of `benchmarks/error_bars/rare_states.py`, with dense vectors.
 Of 700 cold runs 12 were wrong and passed as sound, and of 300 warm ones 5 were right and doubted.
 """
 

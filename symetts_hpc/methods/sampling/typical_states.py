@@ -26,8 +26,10 @@ class TypicalState:
         self._point, self._lattice, axes = point, lattice_of(point.chain), rows[:, :2]
         self._tilted = axes[:, 0].any()
         any_axis_is_conserved = point.chain.isotropic and point.field == 0
-        if not axes.any() or (any_axis_is_conserved and (axes == axes[0]).all()):
-            self._state = cooled(point, classical_state(self._lattice, U1, rows * [0, 0, 1]), 0.0, pulse)
+        along_z, along_one_axis = not axes.any(), (axes == axes[0]).all()
+        if along_z or (along_one_axis and any_axis_is_conserved):
+            turned_to_z = classical_state(self._lattice, U1, rows * [0, 0, 1])
+            self._state = cooled(point, turned_to_z, field=0.0, pulse=pulse)
             self._tensors = product_states.rotate(self._lattice, self._state.dense(), axes)
         else:
             self._state = cooled(point, classical_state(self._lattice, NONE, rows), point.field, pulse)

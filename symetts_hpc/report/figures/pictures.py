@@ -14,7 +14,7 @@ from symetts_hpc.report.measured.points import CURVES, Measured
 from symetts_hpc.report.summary import Summary
 
 if TYPE_CHECKING:
-    from symetts_hpc.campaign.storage.reader import PointSamples, Run
+    from symetts_hpc.campaign.storage.reader import Run
 
 
 class Picture(NamedTuple):
@@ -40,9 +40,9 @@ def curves(run: "Run", summaries: list[Summary], measured: Sequence[Measured]) -
             )
 
 
-def has_sectors(samples: "PointSamples") -> bool:
+def has_sectors(run: "Run", number: int) -> bool:
     """Whether there are seeds, and they have labels to sort them by."""
-    return bool(samples.steps.size and np.isfinite(samples.records["sector"]).any())
+    return bool(run.job.steps_at(number) and np.isfinite(run.points[number].records["sector"]).any())
 
 
 def _spectral(
@@ -100,7 +100,7 @@ def of_point(run: "Run", number: int, summary: Summary, measured: Sequence[Measu
             "The cost and the truncation of the dynamics, as means over the samples.",
             ensemble.bond_dimensions(point, results.truncation(dynamics, samples.records), title),
         )
-    if has_sectors(samples):
+    if has_sectors(run, number):
         sectors = results.sectors(point, samples.records, samples.chain)
         yield Picture(
             f"sectors-{number + 1}",

@@ -18,7 +18,9 @@ from symetts_hpc.report.summary import Summary
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import PointSamples, Run
 
-FORMAT = 1
+EXPORT_FORMAT = 1
+RELEASED_SOLVER_TABLES = "real_time", "chebyshev"
+"""They are there, as null, whichever solver was used."""
 Q_COLUMNS = "q_h", "q_k", "q_l"
 COLUMNS = (
     "field",
@@ -70,8 +72,8 @@ def _correlator(correlator: results.Correlator, in_time: bool) -> dict[str, Any]
 
 
 def _solver(point: Point, records: np.ndarray, extras: Extras) -> dict[str, Any]:
-    """The truncation of the one that was used. The released tables are there in any case."""
-    tables: dict[str, Any] = {"real_time": None, "chebyshev": None}
+    """The truncation of the one that was used."""
+    tables: dict[str, Any] = dict.fromkeys(RELEASED_SOLVER_TABLES)
     if dynamics := point.dynamics:
         solver, truncation = dynamics.solver, results.truncation(dynamics, records)._asdict()
         arrays = {solver.stage.field: truncation.pop("stages")} | truncation
@@ -154,7 +156,7 @@ def _points(run: "Run", summaries: list[Summary], extras: Extras | None) -> Iter
 
 def write_json(run: "Run", summaries: list[Summary], file: TextIO, extras: Extras | None = None) -> None:
     document = {
-        "format": FORMAT,
+        "format": EXPORT_FORMAT,
         "model_unit_kelvin": run.job.scale and run.job.scale.kelvin,
         "points": list(_points(run, summaries, extras)),
     }

@@ -61,7 +61,7 @@ def _exchange(value: Any) -> Exchange:
     return exchange
 
 
-def couplings(value: Any) -> tuple[Exchange, ...]:
+def coupling_list(value: Any) -> tuple[Exchange, ...]:
     entries, found = value if isinstance(value, list) else [value], []
     if len(entries) > limits.COUPLINGS:
         raise ValueError(f"expected at most {limits.COUPLINGS} couplings, not {len(entries)}")

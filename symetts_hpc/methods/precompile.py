@@ -48,7 +48,7 @@ def _every_kind() -> list[Point]:
     ]
 
 
-def warm_up(points: Sequence[Point] | None = None) -> None:
+def precompile(points: Sequence[Point] | None = None) -> None:
     """The kernels that these points need, or all."""
     rng = np.random.default_rng(0)
     for point in dict.fromkeys(map(_miniature, points or _every_kind())):
