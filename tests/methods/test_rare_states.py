@@ -47,7 +47,7 @@ def records():
 
 
 @pytest.fixture
-def step_count():
+def steps():
     steps = thermal((WARMUP + 25, CHAINS), STEP_NUMBERS, 1)
     steps["has_moments"] = 1
     return steps
