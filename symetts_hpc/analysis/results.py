@@ -21,6 +21,10 @@ STATIC_FIELDS = (
     "cooling_discarded",
     "cooling_capped",
     "energy_drift",
+    "entropy",
+    "has_systematic",
+    "systematic_energy",
+    "systematic_magnetization",
 )
 """Of a record: enough for `statics` and for the warnings about them."""
 
@@ -91,6 +95,11 @@ def statics(point: Point, records: np.ndarray, chain: np.ndarray) -> Statics:
         _fluctuation(point, records, chain, "magnetization", 1),
         _fluctuation(point, records, chain, "energy", 2),
     )
+
+
+def entropy(records: np.ndarray) -> float:
+    """NaN where the method cannot give it."""
+    return float(mean(records["entropy"])) if "entropy" in (records.dtype.names or ()) else math.nan
 
 
 def sectors(point: Point, records: np.ndarray, chain: np.ndarray) -> list[Sector]:

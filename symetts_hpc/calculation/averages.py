@@ -21,3 +21,12 @@ class Statics(NamedTuple):
     magnetization: Estimate
     susceptibility: Estimate
     specific_heat: Estimate
+
+
+class Systematic(NamedTuple):
+    """An estimate of the error from truncation and from the Trotter steps."""
+
+    energy: float
+    magnetization: float
+    correlators: float
+    """Relative, in the L2 norm of the windowed C. NaN without dynamics."""

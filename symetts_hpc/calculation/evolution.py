@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+TOLERANCE = 0.01
+
 
 @dataclass(frozen=True)
 class Overrides:
@@ -14,6 +16,8 @@ class Overrides:
     max_bond: int | None = None
     t_max: float | None = None
     measure_every: float | None = None
+    tolerance: float = TOLERANCE
+    """That of [accuracy], which the defaults aim for."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Evolution:
     max_bond: int
     follows_window: bool = False
     """Whether the cutoff at time t is cutoff / sqrt(window(t))."""
+    refines: bool = False
+    """Whether the method goes on from this step and cutoff to finer ones, until it meets the tolerance."""
 
     @property
     def has_steps(self) -> bool:

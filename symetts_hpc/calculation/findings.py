@@ -9,6 +9,7 @@ from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.version import __version__
 
 Topic = Literal[
+    "Accuracy",
     "Sampling",
     "Convergence",
     "Discarded weight",

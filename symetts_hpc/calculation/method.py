@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.steps import Step
@@ -57,6 +58,10 @@ class Method(ABC):
     has_error_bars: ClassVar[bool] = False
     cutoff_share: ClassVar[float] = 1.0
     """Of the default cutoff in real time."""
+    momentum_is_free: ClassVar[bool] = False
+    """Whether its records serve any momenta, so that a run may change them."""
+    why_fixed: ClassVar[str] = ""
+    """Told to whoever tries to resume a run with another t_max."""
 
     # Settings and checks
 
@@ -72,6 +77,10 @@ class Method(ABC):
     @abstractmethod
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
         """[imaginary_time], with the defaults filled in."""
+
+    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
+        """[real_time], from the solver's usual settings."""
+        return usual
 
     def check(self, point: "Point") -> None:  # noqa: B027 (most methods can do any point)
         """Raise BadKey if it cannot do this point."""
@@ -139,6 +148,18 @@ class Method(ABC):
         """A sample's record, from those of all its parts in order."""
 
     # Results
+
+    def completed(self, point: "Point", records: np.ndarray) -> np.ndarray:
+        """The records as the analysis reads them, from those that are stored, which may lack fields."""
+        return records
+
+    def systematic(self, point: "Point", records: np.ndarray) -> Systematic | None:
+        """None if the records hold no estimate."""
+        fields = records.dtype.names or ()
+        if "has_systematic" not in fields or not records["has_systematic"].any():
+            return None
+        names = [f"systematic_{name}" for name in Systematic._fields]
+        return Systematic(*(float(records[name][0]) if name in fields else np.nan for name in names))
 
     @abstractmethod
     def findings(self, point: "Point", evidence: Evidence) -> Iterator[Finding]:

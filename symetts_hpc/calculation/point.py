@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.evolution import TOLERANCE, Evolution
 from symetts_hpc.calculation.method import Method
 from symetts_hpc.calculation.solver import Solver
 from symetts_hpc.models.chain import Chain
@@ -101,6 +101,7 @@ class Point:
     """That the job asks for. A method may use less."""
     cooling: Evolution
     dynamics: Dynamics | None
+    tolerance: float = TOLERANCE
 
     @property
     def parts(self) -> list[range]:

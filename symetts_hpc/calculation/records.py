@@ -17,3 +17,19 @@ STATIC_RECORD: list[tuple] = [
     ("seconds", "f8"),
 ]
 """The fields that every method's record starts with."""
+SYSTEMATIC_RECORD: list[tuple] = [
+    ("has_systematic", "u1"),  # 0 in a sample that was stored without an estimate
+    ("systematic_energy", "f8"),
+    ("systematic_magnetization", "f8"),
+]
+
+
+def truncation_fields(stages: tuple[int, ...]) -> list[tuple]:
+    return [
+        ("elapsed", "f8", stages),  # seconds, since the start of the sample
+        # Maxima over the evolved states.
+        ("bond_states", "i4", stages),
+        ("bond_multiplets", "i4", stages),
+        ("discarded", "f8", stages),  # since t = 0
+        ("capped", "u1", stages),  # at or before this stage
+    ]

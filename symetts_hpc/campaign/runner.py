@@ -44,6 +44,7 @@ def run_job(
     share: Share | None = None,
     stop: Stop | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    threads: int = 1,
 ) -> Progress:
     """Compute what the share still lacks, alone or with the workers behind `link`."""
     link, share, stop = link or Link(), share or Share(), stop or Stop()
@@ -51,7 +52,7 @@ def run_job(
         job = manifest.job
         path = prepare(directory, manifest, share, presence.confirm)
         parallel = link.size > 1 and h5py.get_config().mpi
-        begin = Begin(job, directory.absolute(), share, stop.seconds_left, parallel)
+        begin = Begin(job, directory.absolute(), share, stop.seconds_left, parallel, threads)
         _tell_all(link, begin)
         shared = open_together(path, job, share, link.comm) if parallel and link.comm else None
         with closing(shared or Store(path, job, share)) as store:
@@ -95,7 +96,7 @@ def _compute(
     if not progress().finished and not stop.requested:
         try:
             with interruptible():
-                kernel_loading.warm(begin.job.points)
+                kernel_loading.warm(begin.job.points, begin.threads)
         except Interrupted:
             return progress()
         master = Master(begin.job, ledger, link, stop, lambda: on_progress(progress()))

@@ -12,6 +12,7 @@ from symetts_hpc.errors import InputError
 
 log = logging.getLogger(__name__)
 
+MOST_THREADS = 1024
 JUDGED_BYTES = 2**26
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.", show_default=False)]
@@ -27,6 +28,9 @@ def run(
     share: Annotated[
         str | None, typer.Option(metavar="I/N", help="Compute only share I of N, as a task of an array does.")
     ] = None,
+    threads: Annotated[
+        int, typer.Option(metavar="N", help="Threads in each process. They change no result.")
+    ] = 1,
 ) -> None:
     """Run a job, alone or under mpiexec or srun. The same command resumes or extends it."""
     from symetts_hpc.calculation.records import BY_MOMENTUM
@@ -43,6 +47,8 @@ def run(
 
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"--time-limit {time_limit:g}: expected a positive number of seconds")
+    if not 1 <= threads <= MOST_THREADS:
+        raise InputError(f"--threads {threads}: expected a number from 1 to {MOST_THREADS}")
     part = Share() if share is None else Share.parse(share)
     job = load_job(job_file)
     show_messages()
@@ -53,7 +59,7 @@ def run(
     allocation.stop_before_the_end(stop)
     with progress_display() as show:
         try:
-            reached = run_job(job, out, launch.world(), part, stop, show)
+            reached = run_job(job, out, launch.world(), part, stop, show, threads)
         except stopping.Interrupted:
             log.info(
                 f"Stopped by {stopping.received_signal()} before the start. Run the same command to go on."

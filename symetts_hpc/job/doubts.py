@@ -24,7 +24,7 @@ def _idle_keys(file: JobFile, points: tuple[Point, ...]) -> Iterator[str]:
         if idle := sorted(typed - {"cutoff", "max_bond"}):
             yield f"chebyshev takes only cutoff and max_bond from [real_time], not {', '.join(idle)}."
     elif file.real_time.backward_ancillas and not any(
-        isinstance(point.method, Purification) for point in points
+        isinstance(point.method, Purification) or point.chain.infinite for point in points
     ):
         yield 'real_time.backward_ancillas has no effect without method = "purification" at T > 0.'
 

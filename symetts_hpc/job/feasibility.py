@@ -38,3 +38,48 @@ def require_small_gates(chain: Chain) -> None:
                 f"their range is too long for these spins: {holder} would hold {states:.4g} spin states, and "
                 f"the limit is {limit}; drop the furthest coupling, or number coupled spins closer together",
             )
+
+
+def require_sense_without_ends(file: JobFile, chain: Chain) -> None:
+    """Refuse the keys that an infinite chain cannot honour."""
+    ensemble, table = file.ensemble, file.structure_factor
+    for key in "samples", "seed", "collapse", "chains", "warmup":
+        if key in ensemble.model_fields_set:
+            raise BadKey(
+                f"ensemble.{key}", "an infinite chain is not sampled; remove it, or give a number of sites"
+            )
+    if "method" in ensemble.model_fields_set and ensemble.method != "purification":
+        raise BadKey(
+            "ensemble.method",
+            "an infinite chain is purified, and never sampled; remove it, or give a number of sites",
+        )
+    if file.real_time.backward_ancillas is False:
+        raise BadKey(
+            "real_time.backward_ancillas", "time doubling on an infinite chain needs them; remove it"
+        )
+    if table is not None:
+        refusals = {
+            "source": (
+                "source" in table.model_fields_set,
+                "has neither a centre nor ends, and gives every k at once",
+            ),
+            "transform": (table.transform == "sine", "has no standing waves"),
+            "elastic": (
+                table.elastic and "elastic" in table.model_fields_set,
+                "has Bragg peaks of infinite height",
+            ),
+            "solver": (table.solver != "time", "has no bounded spectrum to expand in"),
+        }
+        for key, (refused, reason) in refusals.items():
+            if refused:
+                raise BadKey(
+                    f"structure_factor.{key}",
+                    f"an infinite chain {reason}; remove it, or give a number of sites",
+                )
+    for holder, states, limit in limits.dense_sizes(chain):
+        if states**2 > limit and (ensemble.beta or any(each.value for each in ensemble.temperature or ())):
+            raise BadKey(
+                "model.sites",
+                f"above T = 0 an infinite chain needs ancillas, with which {holder} of this model would hold "
+                f"{states**2} spin states, and the limit is {limit}; sample a finite chain",
+            )

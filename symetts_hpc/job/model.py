@@ -60,6 +60,8 @@ def material(model: Model) -> Material:
 
 
 def _chain(model: Model, cell: UnitCell) -> Chain:
+    if model.sites == "infinite":
+        return Chain.without_ends(cell)
     size = len(cell.two_spins)
     cells, left_over = divmod(model.sites, size)
     if left_over:

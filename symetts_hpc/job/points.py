@@ -1,7 +1,6 @@
 """The points of a job: keys checked against each other, and defaults filled in."""
 
 import math
-from dataclasses import fields as dataclass_fields
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +10,13 @@ from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.calculation.method import Method
 from symetts_hpc.calculation.point import Component, Dynamics, Point, Scattering
 from symetts_hpc.errors import BadKey
-from symetts_hpc.job.feasibility import require_small_gates, require_su2
+from symetts_hpc.job.feasibility import require_sense_without_ends, require_small_gates, require_su2
 from symetts_hpc.job.model import Material, betas, fields
 from symetts_hpc.job.neutrons import scattering
 from symetts_hpc.job.schema import JobFile, Model, StructureFactor, Trotter
 from symetts_hpc.methods.catalogue import METHODS, SOLVERS
 from symetts_hpc.methods.preparations.ground_state import GroundState
+from symetts_hpc.methods.preparations.infinite import Infinite
 from symetts_hpc.models import presets
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import sine_momentum
@@ -35,6 +35,8 @@ def resolve_points(file: JobFile, material: Material) -> tuple[Point, ...]:
         require_su2(file, material, all_fields)
     if file.model.name == "custom":
         require_small_gates(chain)
+    if chain.infinite:
+        require_sense_without_ends(file, chain)
     observed = _observed(file, chain, scattering(file, material))
     points = [_point(file, chain, field, beta, observed) for field in all_fields for beta in all_betas]
     for point in {point.method: point for point in points}.values():
@@ -46,28 +48,45 @@ def resolve_points(file: JobFile, material: Material) -> tuple[Point, ...]:
 
 
 def _method(file: JobFile, chain: Chain, beta: float) -> Method:
+    if chain.infinite:
+        return Infinite()
     kind = GroundState if math.isinf(beta) else METHODS[file.ensemble.method]
     return kind.from_keys(dict(file.ensemble) | dict(file.real_time), chain, beta)
 
 
-def _overrides(table: Trotter) -> Overrides:
-    return Overrides(**{each.name: getattr(table, each.name, None) for each in dataclass_fields(Overrides)})
+def _overrides(file: JobFile, table: Trotter) -> Overrides:
+    keys = {name: value for name, value in table if name != "backward_ancillas"}
+    return Overrides(**keys, tolerance=file.accuracy.tolerance)
+
+
+def _symmetry(file: JobFile, chain: Chain, field: float) -> Literal["u1", "su2"]:
+    if chain.infinite and chain.isotropic and not field and "symmetry" not in file.ensemble.model_fields_set:
+        return "su2"
+    return file.ensemble.symmetry
 
 
 def _point(file: JobFile, chain: Chain, field: float, beta: float, observed: dict[str, Any] | None) -> Point:
     method, dynamics = _method(file, chain, beta), None
     if observed:
-        resolution = observed["scattering"].resolution if observed["scattering"] else 0.0
-        timing = observed["solver"].timing(
-            chain, field, _overrides(file.real_time), resolution, method.cutoff_share
+        resolution, overrides = (
+            observed["scattering"].resolution if observed["scattering"] else 0.0,
+            _overrides(file, file.real_time),
         )
-        dynamics = Dynamics(**observed, **timing._asdict())
-    cooling = method.cooling(chain, beta, _overrides(file.imaginary_time))
-    key = "ensemble.beta" if file.ensemble.beta else "ensemble.temperature"
-    limits.require_few_steps(
-        "imaginary_time.step" if file.imaginary_time.step else key, beta / 2, cooling.step
+        t_max, intervals, usual = observed["solver"].timing(
+            chain, field, overrides, resolution, method.cutoff_share
+        )
+        dynamics = Dynamics(
+            **observed, t_max=t_max, intervals=intervals, evolution=method.real_time(usual, overrides)
+        )
+    cooling = method.cooling(chain, beta, _overrides(file, file.imaginary_time))
+    if math.isfinite(beta):
+        key = "ensemble.beta" if file.ensemble.beta else "ensemble.temperature"
+        limits.require_few_steps(
+            "imaginary_time.step" if file.imaginary_time.step else key, beta / 2, cooling.step
+        )
+    return Point(
+        chain, field, beta, method, _symmetry(file, chain, field), cooling, dynamics, file.accuracy.tolerance
     )
-    return Point(chain, field, beta, method, file.ensemble.symmetry, cooling, dynamics)
 
 
 def _transform(table: StructureFactor, model: Model, chain: Chain) -> Literal["sine", "plane_wave"]:
@@ -79,7 +98,7 @@ def _transform(table: StructureFactor, model: Model, chain: Chain) -> Literal["s
             raise BadKey(key, 'source = "center" needs "plane_wave"; use that, or source = "all"')
         if table.q:
             raise BadKey(key, 'a path q needs "plane_wave"; use that, or k')
-    standing = model.name == "xxz" and table.source == "all" and not table.q
+    standing = model.name == "xxz" and table.source == "all" and not table.q and not chain.infinite
     return table.transform or ("sine" if standing else "plane_wave")
 
 
@@ -129,12 +148,18 @@ def _observed(file: JobFile, chain: Chain, path: Scattering | None) -> dict[str,
         "q_perpendicular": table.q_perpendicular
         or (presets.AZURITE_Q_PERPENDICULAR if azurite else (0.0, 0.0)),
         "scattering": path,
-        "elastic": table.elastic,
+        "elastic": table.elastic and not chain.infinite,
     }
 
 
 def _limit_storage(points: list[Point], samples: int) -> None:
     sizes = [point.record_dtype.itemsize for point in points]
+    if max(sizes) > limits.SAMPLE_BYTES and points[0].chain.infinite:
+        raise BadKey(
+            "real_time.t_max",
+            f"the light cone takes {max(sizes) / 1e6:.0f} MB, and the limit is "
+            f"{limits.SAMPLE_BYTES / 1e6:.0f} MB; lower it",
+        )
     if max(sizes) > limits.SAMPLE_BYTES:
         raise BadKey(
             "structure_factor.k",

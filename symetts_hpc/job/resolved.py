@@ -1,7 +1,7 @@
 """A resolved job, and how it compares with the job that wants to resume its run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,3 +86,29 @@ def differences(stored: Job, new: Job) -> list[str]:
         if key != "ensemble.samples" and not same_spelling and not same_meaning:
             found.append(f"{key}: was {was or 'not set'}, is now {now or 'not set'}")
     return found
+
+
+def _names_momenta(key: str) -> bool:
+    return key.startswith("neutrons.") or key.removeprefix("structure_factor.") in (
+        "k",
+        "q",
+        "q_perpendicular",
+    )
+
+
+def with_momenta_of(stored: Job, new: Job) -> Job:
+    """The stored job at the new one's momenta, if its records serve any momenta."""
+    before, after = stored.points[0].dynamics, new.points[0].dynamics
+    if not (stored.points[0].method.momentum_is_free and before and after) or before.t_max != after.t_max:
+        return stored
+    moved = {name: getattr(after, name) for name in ("momenta", "q_perpendicular", "scattering")}
+    if before == replace(before, **moved):
+        return stored
+    points = [
+        replace(each, dynamics=each.dynamics and replace(each.dynamics, **moved)) for each in stored.points
+    ]
+    settings = [each for each in stored.settings if not _names_momenta(each.key)]
+    settings += [each for each in new.settings if _names_momenta(each.key)]
+    return replace(
+        stored, points=tuple(points), settings=tuple(settings), text=new.text, warnings=new.warnings
+    )

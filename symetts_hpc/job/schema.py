@@ -1,10 +1,12 @@
 """The tables and keys of a job file. A key that is None was left to its default."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.evolution import TOLERANCE
 from symetts_hpc.calculation.point import Component
 from symetts_hpc.errors import BadKey
 from symetts_hpc.job import values
@@ -12,17 +14,29 @@ from symetts_hpc.job.couplings import Exchange, coupling_list, spin
 from symetts_hpc.job.values import choice, one_or_more, real, suggestion, whole
 from symetts_hpc.methods.catalogue import METHODS, SOLVERS
 from symetts_hpc.methods.preparations.ground_state import GroundState
+from symetts_hpc.methods.preparations.infinite import Infinite
 from symetts_hpc.methods.sampling.markov_chain import COLLAPSES
 from symetts_hpc.models.crystal import Ion, Lattice, Vector, parse_ion
 from symetts_hpc.models.units import Quantity
 
-THERMAL_METHODS = [name for name in METHODS if name != GroundState.name]
-"""Temperature 0 chooses the ground state, whatever the method."""
+THERMAL_METHODS = [name for name in METHODS if name not in (GroundState.name, Infinite.name)]
+"""The temperature and the length choose the others."""
 
 Energy = Annotated[Quantity | None, PlainValidator(values.energy)]
 Energies = Annotated[tuple[Quantity, ...] | None, PlainValidator(values.energies)]
 Direction = Annotated[Vector | None, PlainValidator(values.direction)]
 Time = Annotated[float | None, PlainValidator(real(limits.SHORTEST_TIME))]
+
+
+def _sites(value: Any) -> int | str:
+    if value == math.inf or (
+        isinstance(value, str) and value.strip().lower() in ("infinite", "inf", "infinity", "∞")
+    ):
+        return "infinite"
+    try:
+        return whole(2, limits.SITES)(value)
+    except ValueError as error:
+        raise ValueError(f'{error}, or "infinite"') from None
 
 
 class Table(BaseModel):
@@ -31,7 +45,7 @@ class Table(BaseModel):
 
 class Model(Table):
     name: Annotated[str, PlainValidator(choice("xxz", "diamond_chain", "azurite", "custom"))]
-    sites: Annotated[int, PlainValidator(whole(2, limits.SITES))]
+    sites: Annotated[int | Literal["infinite"], PlainValidator(_sites)]
     field: Energies = None
     g: Annotated[float | None, PlainValidator(real(0.01, 100))] = None
     J: Energy = None
@@ -105,6 +119,10 @@ class Neutrons(Table):
     both_chains: Annotated[bool, PlainValidator(values.boolean)] = False
 
 
+class Accuracy(Table):
+    tolerance: Annotated[float, PlainValidator(real(1e-5, 0.3))] = TOLERANCE
+
+
 class JobFile(Table):
     model: Model
     ensemble: Ensemble
@@ -113,6 +131,7 @@ class JobFile(Table):
     structure_factor: StructureFactor | None = None
     chebyshev: Chebyshev = Chebyshev()
     neutrons: Neutrons = Neutrons()
+    accuracy: Accuracy = Accuracy()
 
 
 TABLES: dict[str, type[Table]] = {
@@ -123,6 +142,7 @@ TABLES: dict[str, type[Table]] = {
     "structure_factor": StructureFactor,
     "chebyshev": Chebyshev,
     "neutrons": Neutrons,
+    "accuracy": Accuracy,
 }
 
 

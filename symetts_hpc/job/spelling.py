@@ -31,6 +31,8 @@ def _evolution(evolutions: list[Evolution]) -> dict[str, str]:
     }
     if evolutions[0].follows_window:
         resolved["cutoff"] += " / sqrt(window)"
+    if evolutions[0].refines:
+        resolved |= {key: f"{resolved[key]}, then finer" for key in ("step", "cutoff")}
     return resolved
 
 
@@ -82,6 +84,8 @@ def _dynamics(file: JobFile, material: Material, points: tuple[Point, ...]) -> d
     elif file.ensemble.method == "purification":
         backward = [point.method.keys().get("backward_ancillas", False) for point in points]
         tables["real_time"]["backward_ancillas"] = _per_point(backward)
+    if material.chain.infinite:
+        del tables["structure_factor"]["source"]
     if first.scattering:
         tables["neutrons"] = crystal(file, material)
     elif file.model.name == "azurite":
@@ -91,9 +95,12 @@ def _dynamics(file: JobFile, material: Material, points: tuple[Point, ...]) -> d
 
 def settings(file: JobFile, material: Material, points: tuple[Point, ...]) -> Iterator[Setting]:
     ensemble = {key: value for key, value in file.ensemble if key != "temperature"}
+    if material.chain.infinite:
+        ensemble = {"symmetry": _per_point([point.symmetry for point in points])}
     tables: dict[str, dict[str, Any]] = {
         "model": _model(file, material),
         "ensemble": ensemble | {"beta": betas(file.ensemble, material.scale)},
+        "accuracy": dict(file.accuracy),
         "imaginary_time": _evolution([point.cooling for point in points]),
     }
     if points[0].dynamics:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symetts_hpc.analysis.results import uncapped_until
+from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.findings import Finding, judged
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
@@ -17,6 +18,9 @@ EVOLUTION_LOSS = 2e-2
 """Of discarded weight, times the envelope at that time."""
 ECHO = 1 / 3
 """Of the envelope, at the time when the ends start to matter."""
+NOT_SAMPLED = Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
+STATIC_SLACK = 5
+"""A static quantity is doubted if its error is this many times what the defaults aim for."""
 ONE_CELL = Finding(
     "Earlier releases",
     math.inf,
@@ -30,13 +34,34 @@ def _some(count: int, records: np.ndarray) -> str:
     return f"{count} of {len(records)} samples" if len(records) > 1 else "the state"
 
 
-def preparation(point: Point, records: np.ndarray, activity: str) -> Iterator[Finding]:
+def accuracy(
+    point: Point, errors: Systematic | None, static_targets: tuple[float, float]
+) -> Iterator[Finding]:
+    """`static_targets` are the errors in the energy and the magnetization that the tolerance stands for."""
+    if errors is None:
+        return
+    advice = "Lower accuracy.tolerance, or any step or cutoff that the job sets."
+    for name, error, target in zip(("energy", "magnetization"), errors, static_targets, strict=False):
+        fact = f"the systematic error of the {name} is about {error:.1e}."
+        yield judged("Accuracy", error / (STATIC_SLACK * target), fact, advice)
+    if not math.isnan(errors.correlators):
+        fact = (
+            f"the systematic error of the correlators is about {errors.correlators:.2%}, and the tolerance "
+            f"{point.tolerance:.2%}."
+        )
+        yield judged("Accuracy", errors.correlators / point.tolerance, fact, advice)
+
+
+def capped_in_preparation(point: Point, records: np.ndarray, activity: str) -> Finding:
     limit = f"imaginary_time.max_bond = {point.cooling.max_bond}"
     if capped := int(records["cooling_capped"].sum()):
         text = f"{limit} cut {_some(capped, records)} in {activity}, which affects every result. Raise it."
-        yield Finding("Bond dimension", math.inf, text)
-    else:
-        yield Finding("Bond dimension", 0, f"{limit} was not reached.")
+        return Finding("Bond dimension", math.inf, text)
+    return Finding("Bond dimension", 0, f"{limit} was not reached.")
+
+
+def preparation(point: Point, records: np.ndarray, activity: str) -> Iterator[Finding]:
+    yield capped_in_preparation(point, records, activity)
     loss = float(records["cooling_discarded"].mean())
     fact = f"{activity} discarded a weight of {loss:.1e}."
     yield judged("Discarded weight", loss / COOLING_LOSS, fact, "Compare with a lower imaginary_time.cutoff.")

@@ -17,7 +17,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Arrays, Method, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.calculation.records import BY_MOMENTUM, STATIC_RECORD, TIMINGS
+from symetts_hpc.calculation.records import BY_MOMENTUM, STATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.tensors.symmetry import SU2, U1, Symmetry
@@ -88,12 +88,7 @@ class Preparation(Method):
         series, stages = (len(dynamics.momenta), dynamics.intervals + 1), dynamics.stages.shape
         fields = [
             ("correlator", "c16", (len(dynamics.components), *series)),
-            ("elapsed", "f8", stages),  # seconds, since the start of the sample
-            # Maxima over the evolved states.
-            ("bond_states", "i4", stages),
-            ("bond_multiplets", "i4", stages),
-            ("discarded", "f8", stages),  # since t = 0
-            ("capped", "u1", stages),  # at or before this stage
+            *truncation_fields(stages),
             *dynamics.solver.record_fields(dynamics),
         ]
         if point.subtracts_mean:
@@ -142,4 +137,4 @@ class Preparation(Method):
             yield from point.dynamics.solver.findings(point, evidence)
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
-        yield Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
+        yield checks.NOT_SAMPLED

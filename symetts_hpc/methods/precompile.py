@@ -9,6 +9,7 @@ import numpy as np
 from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.methods.preparations.ground_state import GroundState
+from symetts_hpc.methods.preparations.infinite import Infinite
 from symetts_hpc.methods.preparations.metts import Metts
 from symetts_hpc.methods.preparations.symetts import Symetts
 from symetts_hpc.methods.samples import seeds
@@ -18,6 +19,7 @@ from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 
 _CHAIN, _RULES = Chain(xxz(), 3), Evolution(1.0, 2, 1e-3, 8)
+_INFINITE = Chain.without_ends(xxz())
 _DYNAMICS = Dynamics(TimeEvolution(), 1.0, 1, _RULES, ("zz",), (0.25,), "sine", "all")
 
 
@@ -30,6 +32,15 @@ def _miniature(point: Point) -> Point:
         transform=point.dynamics.transform,
         source=point.dynamics.source,
     )
+    if point.chain.infinite:
+        # It is hot, or else saturated, so its bonds stay small.
+        dynamics = dynamics and replace(
+            dynamics, components=("xx",), evolution=replace(dynamics.evolution, cutoff=1e-3)
+        )
+        beta = point.beta if math.isinf(point.beta) else 0.1
+        return replace(
+            point, chain=_INFINITE, field=3.0, beta=beta, symmetry="u1", cooling=_RULES, dynamics=dynamics
+        )
     beta = point.beta if math.isinf(point.beta) else 1.0
     return replace(point, chain=_CHAIN, field=0.0, beta=beta, cooling=_RULES, dynamics=dynamics)
 
@@ -42,6 +53,9 @@ def _every_kind() -> list[Point]:
         usual,
         replace(usual, method=Metts("random"), dynamics=precise),
         replace(usual, dynamics=expanded),
+        replace(
+            usual, chain=_INFINITE, method=Infinite(), dynamics=replace(_DYNAMICS, transform="plane_wave")
+        ),
         replace(
             usual, beta=math.inf, method=GroundState(), dynamics=replace(expanded, transform="plane_wave")
         ),

@@ -66,6 +66,17 @@ class Bond(NamedTuple):
 class Chain:
     cell: UnitCell
     cells: int
+    infinite: bool = False
+    """If so, these cells are a stretch of it that is long enough to show how it repeats."""
+
+    @classmethod
+    def without_ends(cls, cell: UnitCell) -> "Chain":
+        return cls(cell, 48, infinite=True)
+
+    @property
+    def counted_spins(self) -> int:
+        """That a total, such as the energy, is for."""
+        return 1 if self.infinite else len(self)
 
     def __len__(self) -> int:
         return self.cells * len(self.cell.two_spins)

@@ -12,7 +12,7 @@ from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Bond, Tensor, layout
 from symetts_hpc.tensors.dense_blocks import link
 from symetts_hpc.tensors.paths import space_of, to_dense
-from symetts_hpc.tensors.symmetry import Symmetry
+from symetts_hpc.tensors.symmetry import Leg, Symmetry
 from symetts_hpc.tensors.truncation import Truncation
 
 
@@ -92,30 +92,43 @@ class State:
         return [to_dense(self.symmetry, tensor, site.leg) for tensor, site in pairs]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        tensors = self.tensors
-        bonds = [tensors[0].left] + [tensor.right for tensor in tensors]
-        return {
-            "labels": np.array([(bond.low, len(bond.sizes)) for bond in bonds]),
-            "sizes": np.concatenate([bond.sizes for bond in bonds]),
-            "data": np.concatenate([tensor.data for tensor in tensors]),
-            "weights": np.concatenate(self.weights),
-            "totals": np.array([self.log_norm, self.discarded, self.capped]),
-        }
+        totals = np.array([self.log_norm, self.discarded, self.capped])
+        return tensors_to_arrays(self.tensors, self.weights) | {"totals": totals}
 
     @classmethod
     def from_arrays(cls, lattice: Lattice, symmetry: Symmetry, arrays: Mapping[str, np.ndarray]) -> "State":
-        lows, lengths = arrays["labels"].T
-        bonds = [Bond(*bond) for bond in zip(lows.tolist(), _pieces(arrays["sizes"], lengths), strict=True)]
-        spaces = [space_of(symmetry, site.leg) for site in lattice.sites]
-        frames = list(zip(bonds[:-1], bonds[1:], spaces, strict=True))
-        offsets, totals = zip(*(layout(*frame) for frame in frames), strict=True)
-        blocks = zip(frames, offsets, _pieces(arrays["data"], totals), strict=True)
-        tensors = [Tensor(*frame, starts, data) for frame, starts, data in blocks]
-        weights = _pieces(arrays["weights"], [bond.sizes.sum() for bond in bonds[:-1]])
+        tensors, weights = tensors_from_arrays(symmetry, [site.leg for site in lattice.sites], arrays)
         log_norm, discarded, capped = arrays["totals"].tolist()
         state = cls(lattice, symmetry, tensors, weights, log_norm)
         state.discarded, state.capped = discarded, bool(capped)
         return state
+
+
+def tensors_to_arrays(tensors: Sequence[Tensor], weights: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    bonds = [tensors[0].left] + [tensor.right for tensor in tensors]
+    return {
+        "labels": np.array([(bond.low, len(bond.sizes)) for bond in bonds]),
+        "sizes": np.concatenate([bond.sizes for bond in bonds]),
+        "data": np.concatenate([tensor.data for tensor in tensors]),
+        "weights": np.concatenate(weights),
+    }
+
+
+def tensors_from_arrays(
+    symmetry: Symmetry, legs: Sequence[Leg], arrays: Mapping[str, np.ndarray]
+) -> tuple[list[Tensor], list[np.ndarray]]:
+    lows, lengths = arrays["labels"].T
+    bonds = [Bond(*bond) for bond in zip(lows.tolist(), _pieces(arrays["sizes"], lengths), strict=True)]
+    frames = list(zip(bonds[:-1], bonds[1:], [space_of(symmetry, leg) for leg in legs], strict=True))
+    offsets, totals = zip(*(layout(*frame) for frame in frames), strict=True)
+    blocks = zip(frames, offsets, _pieces(arrays["data"], totals), strict=True)
+    tensors = [Tensor(*frame, starts, data) for frame, starts, data in blocks]
+    return tensors, _pieces(arrays["weights"], [bond.sizes.sum() for bond in bonds[:-1]])
+
+
+def under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    """Those whose names start with the prefix, without it."""
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def _pieces(array: np.ndarray, lengths: Sequence[int] | np.ndarray) -> list[np.ndarray]:
@@ -130,11 +143,8 @@ def save_states(states: Mapping[int, State]) -> dict[str, np.ndarray]:
 
 
 def load_states(lattice: Lattice, symmetry: Symmetry, arrays: Mapping[str, np.ndarray]) -> dict[int, State]:
-    names = "labels", "sizes", "data", "weights", "totals"
-    return {
-        key: State.from_arrays(lattice, symmetry, {name: arrays[f"state{key}_{name}"] for name in names})
-        for key in arrays["states"].tolist()
-    }
+    keys = arrays["states"].tolist()
+    return {key: State.from_arrays(lattice, symmetry, under(arrays, f"state{key}_")) for key in keys}
 
 
 def product_state(

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symetts_hpc.mps import threads
 from symetts_hpc.mps.lattice import DenseTerm, Lattice, Window, total_sz
 from symetts_hpc.mps.sites import Site
-from symetts_hpc.mps.state import State
+from symetts_hpc.mps.state import Extent, State
 from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Gate
 from symetts_hpc.tensors.paths import make_gate
@@ -48,13 +49,13 @@ class Circuit(NamedTuple):
     """Of the factor that each layer's gates leave out."""
 
 
-def _shares(order: int, steps: int) -> list[float]:
+def layer_shares(order: int, steps: int) -> list[float]:
     """Of each layer of several steps. The last layer of a step and the first of the next are one."""
     outer, *inner, _ = SCHEMES[order]
     return [outer, *[*inner, 2 * outer] * (steps - 1), *inner, outer]
 
 
-def _exponential(term: DenseTerm, time: complex, zeeman: float) -> tuple[np.ndarray, float]:
+def exponential(term: DenseTerm, time: complex, zeeman: float) -> tuple[np.ndarray, float]:
     """exp(−time h + zeeman Sz), divided by its norm, and the logarithm of that norm."""
     two_m = reduce(np.add.outer, [np.array(leg)[:, 1] for leg in term.legs]).ravel()
     blocks = [np.ix_(two_m == value, two_m == value) for value in np.unique(two_m)]
@@ -71,7 +72,7 @@ def _exponential(term: DenseTerm, time: complex, zeeman: float) -> tuple[np.ndar
 
 
 @lru_cache(maxsize=16)
-def _idle(site: Site) -> DenseTerm:
+def idle_term(site: Site) -> DenseTerm:
     return DenseTerm((site,), np.zeros((len(site.leg), len(site.leg))))
 
 
@@ -83,7 +84,7 @@ def _spread(term: DenseTerm) -> float:
 def _layer(lattice: Lattice, parity: int, fill: bool) -> list[Window]:
     windows = list(lattice.windows[parity::2])
     covered = {first + i for first, term in windows for i in range(len(term.legs))}
-    idle = [Window(i, _idle(site)) for i, site in enumerate(lattice.sites) if fill and i not in covered]
+    idle = [Window(i, idle_term(site)) for i, site in enumerate(lattice.sites) if fill and i not in covered]
     return idle + windows
 
 
@@ -93,7 +94,7 @@ def _circuit(
 ) -> Circuit:
     """Sz commutes with every window, so each layer gets an equal part of the field, with no Trotter error."""
     step, steps, order, field = propagator
-    shares = _shares(order, steps)
+    shares = layer_shares(order, steps)
     zeeman = field * step.real * steps / len(shares)
     gates: list[Gate] = []
     layers = {}
@@ -101,7 +102,7 @@ def _circuit(
         windows = _layer(lattice, parity, fill=field != 0)
         index, log_scale = {}, {}
         for term in dict.fromkeys(window.term for window in windows):
-            matrix, log_scale[term] = _exponential(term, step * share, zeeman)
+            matrix, log_scale[term] = exponential(term, step * share, zeeman)
             index[term] = len(gates)
             gates.append(make_gate(symmetry, matrix, term.legs, term.legs, rows, dtype))
         schedule = np.array([(first, len(term.legs), index[term]) for first, term in windows], np.int64)
@@ -110,23 +111,71 @@ def _circuit(
     return Circuit(sweeps.pack(gates), [layer[0] for layer in chosen], [layer[1] for layer in chosen])
 
 
+def _batch(multiplets: int) -> int:
+    """The number of gates that take a few hundredths of a second at most."""
+    return 1 + 2 * 10**7 // (multiplets + 25) ** 3
+
+
+class LayerWork(NamedTuple):
+    """Gates that touch no common site of one state."""
+
+    tensors: Any
+    weights: Any
+    schedule: np.ndarray
+    outcomes: np.ndarray
+    multiplets: int
+
+
+def apply_layers(layers: list[LayerWork], gates: Any, rule: Truncation, pulse: Pulse) -> None:
+    """To several states, on all threads. The gates must have rows for all their labels."""
+
+    def apply(piece: tuple[LayerWork, slice]) -> None:
+        work, rows = piece
+        sweeps.apply_gates(work.tensors, work.weights, gates, work.schedule[rows], rule, work.outcomes[rows])
+
+    pieces = []
+    for work in layers:
+        size = max(1, _batch(work.multiplets) // (1 if threads.count() == 1 else 4))
+        pieces += [(work, slice(start, start + size)) for start in range(0, len(work.schedule), size)]
+    threads.each(apply, pieces, pulse)
+
+
 def _apply(state: State, propagator: Propagator, layers: slice, rule: Truncation, pulse: Pulse) -> None:
     """Apply some layers of its circuit, in batches between pulses."""
-    imaginary, schedule, done = propagator.step.real != 0, None, 0
-    while schedule is None or done < len(schedule):
+
+    def circuit_for(extent: Extent) -> Circuit:
+        return _circuit(
+            state.lattice, state.symmetry, state.dtype, state.symmetry.rows(extent.label), propagator
+        )
+
+    imaginary, circuit = propagator.step.real != 0, circuit_for(state.extent())
+    schedule, ends = (
+        np.concatenate(circuit.schedules[layers]),
+        np.cumsum([*map(len, circuit.schedules[layers])]),
+    )
+    if imaginary:
+        state.log_norm += sum(circuit.log_scales[layers])
+    outcomes, done = np.zeros((len(schedule), 3)), 0
+    while done < len(schedule):
         extent = state.extent()
-        rows = state.symmetry.rows(extent.label)
-        circuit = _circuit(state.lattice, state.symmetry, state.dtype, rows, propagator)
-        if schedule is None:
-            schedule = np.concatenate(circuit.schedules[layers])
-            if imaginary:
-                state.log_norm += sum(circuit.log_scales[layers])
-        batch = 1 + 2 * 10**7 // (extent.multiplets + 25) ** 3
-        outcome = sweeps.apply_gates(*state.packed, circuit.gates, schedule[done : done + batch], rule)
-        state.account(outcome, norm=imaginary)
-        done += outcome.done
+        gates, batch = circuit_for(extent).gates, _batch(extent.multiplets)
+        rest = slice(done, int(ends[ends > done][0]))
+        if threads.count() > 1 and 2 * (rest.stop - done) > batch:
+            apply_layers(
+                [LayerWork(*state.packed, schedule[rest], outcomes[rest], extent.multiplets)],
+                gates,
+                rule,
+                pulse,
+            )
+            done = rest.stop
+        else:
+            rows = slice(done, done + batch)
+            done += sweeps.apply_gates(*state.packed, gates, schedule[rows], rule, outcomes[rows])
+        if not np.isfinite(outcomes[:done, sweeps.LOG_NORM]).all():
+            break
         if pulse:
             pulse()
+    state.account(sweeps.total(outcomes), norm=imaginary)
 
 
 def evolve(
@@ -154,7 +203,7 @@ def cool(
     spread = max(_spread(window.term) for window in state.lattice.windows)
     pieces = 1 + int(step * spread / LARGEST_EXPONENT)
     propagator = Propagator(step / pieces, steps * pieces, order, field)
-    for start in range(0, len(_shares(order, steps * pieces)), LAYERS_PER_RECONDITIONING):
+    for start in range(0, len(layer_shares(order, steps * pieces)), LAYERS_PER_RECONDITIONING):
         if start:
             state.compress(cutoff, max_bond)
         layers = slice(start, start + LAYERS_PER_RECONDITIONING)

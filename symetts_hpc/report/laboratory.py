@@ -25,7 +25,7 @@ def units(job: Job) -> dict[str, Unit]:
     """The totals of `Statics` are also divided by the number of spins."""
     if (scale := job.scale) is None:
         axes = dict.fromkeys(("field", "temperature", "omega", "spectrum"), Unit(BARE))
-        totals = dict.fromkeys(Statics._fields, Unit(BARE))
+        totals = dict.fromkeys((*Statics._fields, "entropy"), Unit(BARE))
     else:
         mev = scale.size_in("meV")
         axes = {
@@ -39,8 +39,9 @@ def units(job: Job) -> dict[str, Unit]:
             "magnetization": Unit("μB", scale.g),
             "susceptibility": Unit("cm³/mol", CURIE * scale.g**2 / scale.kelvin),
             "specific_heat": Unit("J/(mol K)", constants.R),
+            "entropy": Unit("J/(mol K)", constants.R),
         }
-    spins = len(job.points[0].chain)
+    spins = job.points[0].chain.counted_spins
     return axes | {name: Unit(unit.name, unit.factor / spins) for name, unit in totals.items()}
 
 

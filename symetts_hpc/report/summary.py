@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import results, verdict
-from symetts_hpc.calculation.averages import Estimate, Statics
+from symetts_hpc.calculation.averages import Estimate, Statics, Systematic
 from symetts_hpc.calculation.findings import Evidence, Finding, Topic
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import Job
@@ -24,6 +24,8 @@ class Summary(NamedTuple):
     statics: Statics
     findings: list[Finding]
     transform: Transform
+    systematic: Systematic | None
+    entropy: float
 
     @property
     def warnings(self) -> list[str]:
@@ -40,7 +42,10 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
             samples.records, samples.chain, samples.steps, run.job.warmup, statics, transform, first_release
         )
         findings = verdict.findings(point, evidence)
-        summaries.append(Summary(statics, list(findings), transform))
+        systematic = point.method.systematic(point, samples.records)
+        summaries.append(
+            Summary(statics, list(findings), transform, systematic, results.entropy(samples.records))
+        )
     return summaries
 
 

@@ -18,7 +18,18 @@ from symetts_hpc.tensors.cache import Variants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = "cache", "compiler", "lapack", "blocks", "products", "subspace", "truncation", "sweeps", "frames"
+_SOURCES = (
+    "cache",
+    "compiler",
+    "lapack",
+    "blocks",
+    "products",
+    "subspace",
+    "truncation",
+    "sweeps",
+    "frames",
+    "strips",
+)
 
 _BLAS = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
 BLAS_INTEGER = np.int64 if _BLAS.get("cython blas ilp64") else np.int32

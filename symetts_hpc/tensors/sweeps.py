@@ -47,26 +47,35 @@ def unpack(items: List, count: int) -> list[Any]:
 
 
 class Outcome(NamedTuple):
-    done: int
-    """The number of gates applied."""
     log_norm: float
     """Of the factor that was divided out. It is −inf if nothing is left of the state."""
     discarded: float
     capped: bool
 
 
+LOG_NORM, DISCARDED, CAPPED = range(3)
+"""The columns of an `Outcome` for each gate. Summed afterwards, they cannot depend on who applied which."""
+
+
+def total(outcomes: np.ndarray) -> Outcome:
+    sums = outcomes.sum(axis=0)
+    return Outcome(float(sums[LOG_NORM]), float(sums[DISCARDED]), bool(sums[CAPPED]))
+
+
 @kernel
-def apply_gates(tensors: List, weights: List, gates: List, schedule: np.ndarray, rule: Truncation) -> Outcome:
+def apply_gates(
+    tensors: List, weights: List, gates: List, schedule: np.ndarray, rule: Truncation, outcomes: np.ndarray
+) -> int:
     """Apply gates in the order of the rows (first site, number of sites, gate) of `schedule`.
 
-    A gate covers one to three sites. The pass ends early at a label that its gate has no row for.
+    A gate covers one to three sites. The pass ends early at a label that its gate has no row for, and
+    returns the number of gates applied. Threads may apply gates of one layer to one state at once.
     """
-    log_norm, discarded, capped = 0.0, 0.0, False
     for done in range(len(schedule)):
         first, last = schedule[done, 0], schedule[done, 0] + schedule[done, 1] - 1
         gate, theta = gates[schedule[done, 2]], tensors[first]
         if rule.slope and theta.left.low + len(theta.left.sizes) > len(gate.offsets):
-            return Outcome(done, log_norm, discarded, capped)
+            return done
         outer = inner = theta.space
         for site in range(first + 1, last + 1):
             inner = theta.space
@@ -75,11 +84,11 @@ def apply_gates(tensors: List, weights: List, gates: List, schedule: np.ndarray,
         for site in range(last, first, -1):
             parts = split(theta, inner if site == last else outer, tensors[site].space, weights[first], rule)
             theta, tensors[site], weights[site] = parts.left, parts.right, parts.weights
-            log_norm += np.log(parts.norm)
-            discarded += parts.discarded
-            capped |= parts.capped
+            outcomes[done, LOG_NORM] += np.log(parts.norm)
+            outcomes[done, DISCARDED] += parts.discarded
+            outcomes[done, CAPPED] += parts.capped
         tensors[first] = theta
-    return Outcome(len(schedule), log_norm, discarded, capped)
+    return len(schedule)
 
 
 @kernel
@@ -107,7 +116,7 @@ def recondition(tensors: List, weights: List, rule: Truncation, leftwards: bool)
         else:
             tensors[site], tensors[site + 1] = parts.left, contract(parts.right, tensors[site + 1])
             weights[site + 1] = parts.weights
-    return Outcome(count, log_norm, discarded, capped)
+    return Outcome(log_norm, discarded, capped)
 
 
 @kernel

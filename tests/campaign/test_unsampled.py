@@ -40,7 +40,7 @@ def test_shares_and_stops_change_no_bit(case, tmp_path):
 
 def test_fields_share_the_sectors_and_more_samples_repeat_none(tmp_path, monkeypatch):
     solved, solve = [], levels.lowest_level
-    monkeypatch.setattr("symetts_hpc.campaign.scheduling.kernel_loading.warm", lambda points: None)
+    monkeypatch.setattr("symetts_hpc.campaign.scheduling.kernel_loading.warm", lambda *_: None)
     monkeypatch.setattr(levels, "lowest_level", lambda *problem: solved.append(problem[2]) or solve(*problem))
     for samples in 2, 5:
         run_job(parse_job(job_text(samples=samples)), tmp_path)

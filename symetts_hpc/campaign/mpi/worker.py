@@ -52,7 +52,7 @@ class Worker:
             self._store.close()
 
     def _load(self) -> Callable[[Order], Result]:
-        kernel_loading.warm(self._begin.job.points)
+        kernel_loading.warm(self._begin.job.points, self._begin.threads)
         return Executor(self._begin.job, Checkpoints(self._begin.directory), self._stop, self._listen).run
 
     def _listen(self) -> None:

@@ -25,15 +25,17 @@ POLL_SECONDS = 0.5
 
 
 @held_signals()
-def warm(points: Sequence[Point] | None = None) -> None:
-    """Make the kernels ready in this process, on one thread. A signal's handler may raise to end this."""
+def warm(points: Sequence[Point] | None = None, threads: int = 1) -> None:
+    """Make the kernels ready for these threads, and BLAS for one. A signal handler may raise to end it."""
     import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that it is limited too)
     from threadpoolctl import threadpool_limits
 
     from symetts_hpc.methods.precompile import precompile
+    from symetts_hpc.mps.threads import use as use_threads
     from symetts_hpc.tensors.compiler import between_passes
 
     threadpool_limits(1)
+    use_threads(1)
     notice = threading.Timer(
         NOTICE_SECONDS, log.info, ["Preparing the kernels. The first time, that takes about a minute."]
     )
@@ -43,6 +45,7 @@ def warm(points: Sequence[Point] | None = None) -> None:
             precompile(points)
     finally:
         notice.cancel()
+    use_threads(threads)
 
 
 def _processor() -> set[str]:

@@ -22,6 +22,7 @@ class Begin(NamedTuple):
     seconds_left: float
     parallel: bool
     """Whether to open the samples file together, through mpio."""
+    threads: int = 1
 
 
 class Load(NamedTuple):

@@ -17,6 +17,8 @@ from symetts_hpc.version import __version__
 
 log = logging.getLogger(__name__)
 
+SMALL_BYTES = 2048
+"""Shared work up to this size also stays in memory, since hundreds of points may ask for it."""
 RECORD = "finished record"
 """The only array in the checkpoint of a finished part."""
 
@@ -25,6 +27,7 @@ class Checkpoints:
     def __init__(self, run_directory: Path) -> None:
         self._directory = run_directory / "checkpoints"
         self._warned = False
+        self._small: dict[Key, dict[str, np.ndarray]] = {}
 
     def _path(self, *key: object) -> Path:
         # Snapshots are no part of the stored format: another release starts the part again.
@@ -44,9 +47,16 @@ class Checkpoints:
 
     def get(self, key: Key) -> dict[str, np.ndarray] | None:
         """With `__setitem__`, the shelf of the work that points share."""
-        return self._read(self._path("shared", *key))
+        if (arrays := self._small.get(key) or self._read(self._path("shared", *key))) is not None:
+            self._remember(key, arrays)
+        return arrays
+
+    def _remember(self, key: Key, arrays: dict[str, np.ndarray]) -> None:
+        if sum(array.nbytes for array in arrays.values()) <= SMALL_BYTES:
+            self._small[key] = arrays
 
     def __setitem__(self, key: Key, arrays: dict[str, np.ndarray]) -> None:
+        self._remember(key, arrays)
         self._write(self._path("shared", *key), arrays)
 
     def _read(self, path: Path) -> dict[str, np.ndarray] | None:

@@ -10,6 +10,7 @@ from symetts_hpc.campaign.storage.files import replacing
 from symetts_hpc.campaign.storage.layout import sample_files
 from symetts_hpc.errors import InputError, RunError
 from symetts_hpc.job import Job, differences
+from symetts_hpc.job.resolved import with_momenta_of
 from symetts_hpc.job.stored import FORMAT, restore_job, write_job
 from symetts_hpc.version import __version__
 
@@ -34,13 +35,16 @@ class Manifest:
 
     def continued_by(self, job: Job, directory: Path) -> "Manifest":
         """The manifest after `job` resumes the run. The stored settings stand, whatever today's defaults."""
-        if changes := differences(self.job, job):
+        resumed, method = with_momenta_of(self.job, job), self.job.points[0].method
+        if changes := differences(resumed, job):
+            free = "the momenta" if method.momentum_is_free else "ensemble.samples"
+            longer = any(change.startswith(("real_time.t_max", "neutrons.resolution")) for change in changes)
             raise InputError(
                 f"{directory} holds a different job:\n"
                 + "".join(f"  {change}\n" for change in changes)
-                + "Only ensemble.samples may change. Restore the job file, or choose another --out."
+                + (f"{method.why_fixed}\n" if longer and method.why_fixed else "")
+                + f"Only {free} may change. Restore the job file, or choose another --out."
             )
-        resumed = self.job
         if job.samples != resumed.samples:
             asked = {setting.key: setting for setting in job.settings if setting.key == "ensemble.samples"}
             settings = tuple(asked.get(setting.key, setting) for setting in resumed.settings)

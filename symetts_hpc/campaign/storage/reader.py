@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import STEP_NUMBERS
 from symetts_hpc.campaign.storage.checked_rows import copy_fields
 from symetts_hpc.campaign.storage.file_scan import FileScan
@@ -108,12 +109,13 @@ def _restricted(dtype: np.dtype, fields: Collection[str] | None) -> np.dtype:
 
 
 def _point_samples(
-    job: Job, samples: _Gathered, steps: _Gathered, fields: Collection[str] | None
+    job: Job, point: Point, samples: _Gathered, steps: _Gathered, fields: Collection[str] | None
 ) -> PointSamples:
     prefix = np.flatnonzero(np.logical_and.accumulate(_by_chain(samples.present, job.chains, False)))
     records = samples.entries if len(prefix) == len(samples.entries) else samples.entries[prefix]
     if (dtype := _restricted(records.dtype, fields)) != records.dtype:
         copy_fields(records, records := np.zeros(len(records), dtype))
+    records = point.method.completed(point, records)
     numbers = np.full(len(steps.entries) + -len(steps.entries) % job.chains, np.nan, STEP_NUMBERS)
     numbers[np.flatnonzero(steps.present)] = steps.entries[steps.present]
     by_chain = numbers.reshape(-1, job.chains)
@@ -148,7 +150,9 @@ def _read(directory: Path, manifest: Manifest, fields: Collection[str] | None) -
             processes += scan.processes
 
     points = tuple(
-        _point_samples(job, gathered["samples", number], gathered["steps", number], fields)
+        _point_samples(
+            job, job.points[number], gathered["samples", number], gathered["steps", number], fields
+        )
         for number in range(len(job.points))
     )
     return Run(directory, job, points, _joined(manifest.versions), tuple(notices), processes)

@@ -32,7 +32,7 @@ def _structure_factor(dynamics: Table) -> Table:
         "solver": {"name": "chebyshev", **expansion} if expansion else {"name": "time"},
         "t_max": dynamics["t_max"],
         "intervals": dynamics["intervals"],
-        "real_time": dynamics["evolution"],
+        "real_time": dynamics["evolution"] | {"refines": False},
         "components": dynamics["components"],
         "k": dynamics["momenta"],
         "transform": dynamics["transform"],
@@ -50,14 +50,15 @@ def _point(point: Table) -> Table:
         "beta": point["beta"],
         "method": _method(point),
         "symmetry": point["symmetry"],
-        "imaginary_time": point["cooling"],
+        "imaginary_time": point["cooling"] | {"refines": False},
+        "tolerance": 0.01,
         "structure_factor": point["dynamics"] and _structure_factor(point["dynamics"]),
     }
 
 
 def to_format_2(stored: Table) -> Table:
     job = stored["job"]
-    keys = list(job["settings"])
+    keys = [*job["settings"], {"key": "accuracy.tolerance", "value": "0.01", "typed": None}]
     if job["points"][0]["dynamics"]:
         keys.append({"key": "structure_factor.elastic", "value": "true", "typed": None})
     return {name: job[name] for name in ("text", "samples", "seed", "chains", "warmup", "warnings")} | {

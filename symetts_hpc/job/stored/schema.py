@@ -48,7 +48,7 @@ def _read_term(table: Table) -> Term:
 
 def _write_chain(chain: Chain) -> Table:
     return {
-        "cells": chain.cells,
+        "cells": "infinite" if chain.infinite else chain.cells,
         "spins": [two_s / 2 for two_s in chain.cell.two_spins],
         "positions": chain.cell.positions,
         "terms": [_write_term(term) for term in chain.cell.terms],
@@ -58,7 +58,7 @@ def _write_chain(chain: Chain) -> Table:
 def _read_chain(table: Table) -> Chain:
     two_spins = tuple(round(2 * spin) for spin in table["spins"])
     cell = UnitCell(two_spins, tuple(map(_read_term, table["terms"])), _numbers(table["positions"]))
-    return Chain(cell, int(table["cells"]))
+    return Chain.without_ends(cell) if table["cells"] == "infinite" else Chain(cell, int(table["cells"]))
 
 
 def _write_evolution(evolution: Evolution) -> Table:
@@ -68,6 +68,7 @@ def _write_evolution(evolution: Evolution) -> Table:
         "cutoff": evolution.cutoff,
         "max_bond": evolution.max_bond,
         "follows_window": evolution.follows_window,
+        "refines": evolution.refines,
     }
 
 
@@ -78,6 +79,7 @@ def _read_evolution(table: Table) -> Evolution:
         cutoff=float(table["cutoff"]),
         max_bond=int(table["max_bond"]),
         follows_window=bool(table["follows_window"]),
+        refines=bool(table["refines"]),
     )
 
 
@@ -143,6 +145,7 @@ def _write_point(point: Point) -> Table:
         "beta": "inf" if math.isinf(point.beta) else point.beta,  # JSON has no such number
         "method": {"name": point.method.name, **point.method.keys()},
         "symmetry": point.symmetry,
+        "tolerance": point.tolerance,
         "imaginary_time": _write_evolution(point.cooling),
         "structure_factor": point.dynamics and _write_dynamics(point.dynamics),
     }
@@ -156,6 +159,7 @@ def _read_point(table: Table, chain: Chain) -> Point:
         beta=beta,
         method=METHODS[table["method"]["name"]].from_keys(table["method"], chain, beta),
         symmetry=_one_of(table["symmetry"], "u1", "su2"),
+        tolerance=float(table["tolerance"]),
         cooling=_read_evolution(table["imaginary_time"]),
         dynamics=table["structure_factor"] and _read_dynamics(table["structure_factor"], chain),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Start
+from symetts_hpc.mps import threads
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse, evolve
 
@@ -42,11 +43,12 @@ class TimeStepper:
     def _measure(self, states: dict[int, State], t: float) -> np.ndarray:
         now = np.array([t])
         values = self.kicks.zeros(now)
-        for reading in self.kicks.readings(states):
-            overlap = self.kicks.overlap(reading, states[PHI], states[reading.ket])
+        readings = self.kicks.readings(states)
+        overlaps = threads.each(
+            lambda each: self.kicks.overlap(each, states[PHI], states[each.ket]), readings, self.pulse
+        )
+        for reading, overlap in zip(readings, overlaps, strict=True):
             self.kicks.add(values, reading, overlap[..., None], now)
-            if self.pulse:
-                self.pulse()
         return values
 
     def _evolve(self, states: dict[int, State], t: float, interval: float) -> None:

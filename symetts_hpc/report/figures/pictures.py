@@ -74,7 +74,8 @@ def _spectral(
 
 def of_point(run: "Run", number: int, summary: Summary, measured: Sequence[Measured]) -> Iterator[Picture]:
     job, point, samples = run.job, run.job.points[number], run.points[number]
-    title = f"{len(point.chain)} spins, {job.describe(point)}, {point.method.caption(len(samples.records))}"
+    size = "infinite chain" if point.chain.infinite else f"{len(point.chain)} spins"
+    title = f"{size}, {job.describe(point)}, {point.method.caption(len(samples.records))}"
     if dynamics := point.dynamics:
         source, path = (point, samples.records, samples.chain, summary.transform), spectra.path_of(dynamics)
         overlays = [each.near(job, number) for each in measured]

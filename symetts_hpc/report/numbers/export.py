@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
@@ -112,6 +113,9 @@ def _point(
             name: {"mean": _plain(average.mean), "error": _plain(average.error)}
             for name, average in summary.statics._asdict().items()
         },
+        "entropy": None if math.isnan(summary.entropy) else {"mean": summary.entropy, "error": 0.0},
+        "systematic": summary.systematic
+        and {name: _plain(value) for name, value in summary.systematic._asdict().items()},
         "sectors": [
             {
                 "label": int(sector.label) if sector.label.is_integer() else sector.label,
@@ -166,6 +170,10 @@ def write_json(run: "Run", summaries: list[Summary], file: TextIO, extras: Extra
 def _rows(point: dict[str, Any], dynamics: Dynamics | None) -> Iterator[dict[str, Any]]:
     for name in Statics._fields:
         yield {"quantity": name, "value": point[name]["mean"], "error": point[name]["error"]}
+    if point["entropy"]:
+        yield {"quantity": "entropy", "value": point["entropy"]["mean"], "error": point["entropy"]["error"]}
+    for name, value in (point["systematic"] or {}).items():
+        yield {"quantity": f"systematic_{name}", "value": value}
     for name, value in point["seed_bond"].items():
         yield {"quantity": f"seed_bond_{name}", "value": value}
     for sector in point["sectors"]:

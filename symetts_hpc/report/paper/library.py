@@ -80,6 +80,7 @@ def collect(directories: Sequence[Path]) -> list[Entry]:
 def select(entries: Iterable[Entry], cell: UnitCell, wanted: Callable[[Entry], object]) -> list[Entry]:
     """Of the longest chain of this model that has any such points."""
     found = [entry for entry in entries if entry.point.chain.cell == cell and wanted(entry)]
+    found = [entry for entry in found if not entry.point.chain.infinite]
     longest = max((entry.point.chain.cells for entry in found), default=0)
     return [entry for entry in found if entry.point.chain.cells == longest]
 

@@ -1,0 +1,1 @@
+"""The parts of the method for infinite chains. `preparations/infinite.py` puts them together."""

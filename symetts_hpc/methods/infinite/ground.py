@@ -1,0 +1,175 @@
+"""The ground state of an infinite chain, by imaginary time from a product state.
+
+A uniform state of definite Sz has a whole number of spin flips in each period. That fits a plateau, but not a
+magnetization that varies smoothly with the field. So a rough state without symmetry is found first, and U(1)
+is used only if its magnetization fits.
+"""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.thermodynamics import field_bits, static_targets
+from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
+from symetts_hpc.mps.operators import SZ
+from symetts_hpc.mps.state import under
+from symetts_hpc.mps.trotter import SPARE, Propagator
+from symetts_hpc.mps.uniform import expectations
+from symetts_hpc.mps.uniform.period import Period, period_of
+from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.dense_blocks import link
+from symetts_hpc.tensors.paths import space_of
+from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
+
+STARTS = 3
+ROUGH_CUTOFF = 3e-3
+FINEST_LEVEL = 5
+STEP_FACTOR, CUTOFF_FACTOR = 1.2, 3.0
+ERROR_PER_CHANGE = 0.4
+BLOCK = 20
+"""Steps between two looks for messages, which share one circuit."""
+MOST_BLOCKS = 256
+"""In one stretch of relaxing."""
+PLATEAU = 1e-4
+"""The distance of Sz per spin from a whole number of flips in the period, below which it counts as that."""
+
+
+class Relaxed(NamedTuple):
+    """Per spin."""
+
+    energy: float
+    magnetization: float
+    energy_drift: float = 0.0
+    magnetization_drift: float = 0.0
+    """In the last half of the imaginary time."""
+
+
+class GroundState(NamedTuple):
+    ring: Ring
+    earlier: Ring
+    """That of the level before."""
+    energy: float
+    magnetization: float
+    energy_error: float
+    magnetization_error: float
+
+
+def _product(period: Period, symmetry: Symmetry, spins: list[np.ndarray], changes: list[int]) -> Ring:
+    """Of these vectors, one for each spin. `changes` are those of the label at each spin."""
+    tensors, label = [], 0
+    for site, start in zip(period.sites, period.spins, strict=False):
+        own = slice(start - period.spins[0], start - period.spins[0] + len(site.two_spins))
+        vector, following = site.basis.T @ reduce(np.kron, spins[own]), label + sum(changes[own])
+        paths = vector @ symmetry.coefficients(label, site.leg, following, following)
+        tensors.append(link(label, space_of(symmetry, site.leg), following, paths / np.linalg.norm(paths)))
+        label = following
+    return Ring(period, symmetry, tensors, [np.ones(1)] * len(tensors), charge=label)
+
+
+def _two_spins(period: Period) -> list[int]:
+    return [two_s for site in period.sites for two_s in site.two_spins]
+
+
+def _nearest_product(rough: Ring, charge: int) -> Ring:
+    """The product of Sz eigenstates with this 2 Sz in each period that is closest to a state's means."""
+    two_spins, means = np.array(_two_spins(rough.period)), np.array(expectations.spin_means(rough, SZ))
+    lowered = np.zeros(len(two_spins), int)
+    for _ in range((two_spins.sum() - charge) // 2):
+        excess = np.where(lowered < two_spins, two_spins / 2 - lowered - means, -np.inf)
+        lowered[excess.argmax()] += 1
+    vectors = [np.eye(two_s + 1)[n] for two_s, n in zip(two_spins, lowered, strict=True)]
+    return _product(rough.period, U1, vectors, (two_spins - 2 * lowered).tolist())
+
+
+class _Search:
+    def __init__(self, point: Point, pulse: Pulse) -> None:
+        self.point, self.pulse, self.period = point, pulse, period_of(point.chain)
+        energy_target, magnetization_target = static_targets(point)
+        self.targets = np.array([energy_target * fineness(point.chain), magnetization_target])
+
+    def _measured(self, ring: Ring, field: float) -> np.ndarray:
+        magnetization = expectations.magnetization(ring)
+        return np.array([expectations.exchange_energy(ring) - field * magnetization, magnetization])
+
+    def relax(self, ring: Ring, field: float, step: float, cutoff: float, targets: np.ndarray) -> Relaxed:
+        """In stretches that double in length, until one changes the means by less than the targets."""
+        rules, ring.discarded, ring.capped = self.point.cooling, 0.0, False
+        propagator = Propagator(step, BLOCK, rules.order, field if ring.symmetry is NONE else 0.0)
+        blocks = min(math.ceil(30 / fine_scale(self.point.chain) / (BLOCK * step)), MOST_BLOCKS)
+        means = np.full(2, np.inf)
+        while True:
+            for _ in range(blocks):
+                ring.discarded = 0.0
+                ring.cool(propagator, ring.rule(cutoff, rules.max_bond), self.pulse)
+            ring.discarded /= BLOCK
+            ring.canonical(SPARE * cutoff)
+            earlier, means = means, self._measured(ring, field)
+            drifts = np.abs(means - earlier)
+            if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
+                return Relaxed(*means.tolist(), *drifts.tolist())
+            blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
+
+    def start(self) -> Ring:
+        """A roughly relaxed state, with the symmetry that suits it."""
+        chain, field, rng = self.point.chain, abs(self.point.field), np.random.default_rng(0)
+        scale, cutoff = energy_scale(chain), ROUGH_CUTOFF * fineness(chain)
+        step, loose = self.point.cooling.step, np.array([1e-4 * fine_scale(chain), 1e-2])
+        # A faint field turns a ferromagnet or a ferrimagnet to z.
+        probe = field or (0.01 * fine_scale(chain) if chain.isotropic else 0.0)
+        found = []
+        for _ in range(STARTS):
+            spins = [rng.normal(size=two_s + 1) for two_s in _two_spins(self.period)]
+            ring = _product(self.period, NONE, spins, [0] * len(spins))
+            found.append((self.relax(ring, probe, step, cutoff, loose).energy, ring))
+        _, rough = min(found, key=lambda pair: pair[0])
+        relaxed = self.relax(rough, probe, step, cutoff, np.array([1e-5 * fine_scale(chain), PLATEAU / 2]))
+        spins_in_period, saturated = self.period.spin_count, sum(_two_spins(self.period))
+        charge = saturated - 2 * round(saturated / 2 - relaxed.magnetization * spins_in_period)
+        misfit = abs(charge / 2 / spins_in_period - relaxed.magnetization)
+        if misfit > (PLATEAU if field else 0.02):
+            return rough
+        symmetric = _nearest_product(rough, charge)
+        close_enough = (
+            self.relax(symmetric, probe, step, cutoff, loose / 10).energy <= relaxed.energy + 3e-4 * scale
+        )
+        return symmetric if close_enough else rough
+
+    def refined(self) -> GroundState:
+        rules, field, ring = self.point.cooling, abs(self.point.field), self.start()
+        earlier, before = ring, Relaxed(math.inf, math.inf)
+        for level in range(FINEST_LEVEL + 1):
+            earlier = ring.astype(float)
+            step, cutoff = (
+                rules.step / STEP_FACTOR ** (level - 1),
+                rules.cutoff / CUTOFF_FACTOR ** (level - 1),
+            )
+            looseness = 0.5 if level else 2.0
+            now = self.relax(ring, field, step, cutoff, looseness * self.targets)
+            errors = ERROR_PER_CHANGE * np.abs(np.subtract(now[:2], before[:2])) + now[2:]
+            if level and (not rules.refines or ring.capped or (errors <= self.targets).all()):
+                break
+            before = now
+        return GroundState(ring, earlier, now.energy, now.magnetization, *errors.tolist())
+
+
+def key_of(point: Point) -> tuple[int]:
+    return (field_bits(point),)
+
+
+def ground_state(point: Point, shelf: Shelf, pulse: Pulse) -> GroundState:
+    """In the field |h|, from the shelf if it is there."""
+    if (arrays := shelf.get(key_of(point))) is None:
+        ring, earlier, *numbers = _Search(point, pulse).refined()
+        arrays = {"numbers": np.array(numbers), "symmetric": np.array([ring.symmetry is U1])}
+        for prefix, each in ("ring_", ring), ("earlier_", earlier):
+            arrays |= {prefix + name: array for name, array in each.to_arrays().items()}
+        shelf[key_of(point)] = arrays
+    period, symmetry = period_of(point.chain), U1 if arrays["symmetric"][0] else NONE
+    ring, earlier = (
+        Ring.from_arrays(period, symmetry, under(arrays, each)) for each in ("ring_", "earlier_")
+    )
+    return GroundState(ring, earlier, *arrays["numbers"].tolist())

@@ -1,0 +1,137 @@
+"""An infinite chain's static quantities at every temperature, from one pass of cooling.
+
+The pass is cut into stretches of β, each as long as all before it. The quantities are measured at nodes that
+no job chooses, and are smooth enough in between for one polynomial in each stretch. The pass is repeated at
+ever finer levels, until two agree.
+"""
+
+import math
+import struct
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.method import Key
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.models.scales import energy_scale
+
+INTERVALS = 8
+"""Between the nodes of a stretch."""
+FINEST_LEVEL = 4
+STEP_FACTOR, CUTOFF_FACTOR = math.sqrt(2), 3.0
+"""From one level to the next. Each makes the error about four times as small."""
+ERROR_PER_CHANGE = 0.5
+
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(np.linspace(-1, 1, INTERVALS + 1), INTERVALS))
+
+
+class Node(NamedTuple):
+    """Per spin, in the field |h|."""
+
+    energy: float
+    magnetization: float
+    energy_variance: float
+    magnetization_variance: float
+    log_partition: float
+    """ln Z at the start of the stretch."""
+    discarded: float
+    capped: float
+
+
+class Stretch(NamedTuple):
+    """The key of a piece of shared work."""
+
+    field_bits: int
+    level: int
+    number: int
+
+
+def field_bits(point: Point) -> int:
+    """|h| as a whole number, for a key."""
+    return int(struct.unpack("<q", struct.pack("<d", abs(point.field)))[0])
+
+
+def static_targets(point: Point) -> tuple[float, float]:
+    """The errors per spin in the energy and in Sz that go with the point's tolerance."""
+    return 1e-3 * point.tolerance * energy_scale(point.chain) / 3, 2e-3 * point.tolerance
+
+
+def at_level(rules: Evolution, level: int) -> Evolution:
+    """A point's own settings are those of level 1."""
+    step, cutoff = rules.step / STEP_FACTOR ** (level - 1), rules.cutoff / CUTOFF_FACTOR ** (level - 1)
+    return Evolution(step, rules.order, cutoff, rules.max_bond)
+
+
+def bounds(point: Point, number: int) -> tuple[float, float]:
+    """Of β in a stretch."""
+    first = 2 / (energy_scale(point.chain) + 2 * abs(point.field))
+    return (first * 2 ** (number - 1) if number else 0.0), first * 2**number
+
+
+def stretch_of(point: Point, level: int) -> Stretch:
+    number = 0
+    while bounds(point, number)[1] < point.beta:
+        number += 1
+    return Stretch(field_bits(point), level, number)
+
+
+def interpolated(point: Point, number: int, nodes: np.ndarray, beta: float) -> Node:
+    """From the rows of a stretch's nodes. Its `log_partition` is that at β, from d ln Z / dβ = −E."""
+    start, end = bounds(point, number)
+    place, coefficients = 2 * (beta - start) / (end - start) - 1, _TO_COEFFICIENTS @ nodes[:, :4]
+    integral = chebyshev.chebval(place, chebyshev.chebint(coefficients[:, 0], lbnd=-1)) * (end - start) / 2
+    following = Node(*nodes[math.ceil((place + 1) / 2 * INTERVALS - 1e-9)])
+    energy, magnetization, of_energy, of_sz = chebyshev.chebval(place, coefficients).tolist()
+    return Node(
+        energy,
+        magnetization,
+        max(of_energy, 0.0),
+        max(of_sz, 0.0),
+        following.log_partition - integral,
+        following.discarded,
+        following.capped,
+    )
+
+
+class Refined(NamedTuple):
+    node: Node
+    level: int
+    energy_error: float
+    magnetization_error: float
+
+
+def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
+    """At the first level that agrees with the one before it."""
+
+    def at(level: int) -> Node:
+        stretch = stretch_of(point, level)
+        return interpolated(point, stretch.number, nodes_of(stretch), point.beta)
+
+    earlier, targets = at(0), static_targets(point)
+    for level in range(1, FINEST_LEVEL + 1):
+        node = at(level)
+        errors = [ERROR_PER_CHANGE * abs(new - old) for new, old in zip(node[:2], earlier[:2], strict=True)]
+        if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():
+            break
+        earlier = node
+    return Refined(node, level, *errors)
+
+
+def missing_stretches(point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+    """The next stretch of each level that the point still needs."""
+
+    def first_missing(level: int) -> list[Key]:
+        last = stretch_of(point, level)
+        keys: list[Key] = [last._replace(number=number) for number in range(last.number + 1)]
+        return [key for key in keys if key not in known][:1]
+
+    if missing := first_missing(0) + first_missing(1):
+        return missing
+    try:
+        refined(point, known.__getitem__)
+    except KeyError as error:
+        return first_missing(error.args[0].level)
+    return []

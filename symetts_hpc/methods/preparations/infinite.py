@@ -1,0 +1,162 @@
+"""An infinite chain: a purification or a ground state, with no ends and no noise.
+
+Its correlators are stored in real space, and come from one kicked state for each spin and channel.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Evolution, Overrides
+from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.method import Arrays, Key, Method, Part, Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
+from symetts_hpc.methods import checks, defaults
+from symetts_hpc.methods.infinite import momenta, thermodynamics
+from symetts_hpc.methods.infinite.channels import channels
+from symetts_hpc.methods.response.aliasing import aliasing_finding
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import energy_scale, fineness
+
+TABLES = "equal_time", "earlier_equal_time", "changes", "earlier_changes"
+ERROR_PER_CHANGE = 0.7
+"""The error of the finest level of the correlators, over its distance from the one before."""
+DECAYED = 1e-4
+"""Of a spin's variance, halfway through the table at equal times."""
+
+
+@dataclass(frozen=True)
+class Infinite(Method):
+    name = "infinite"
+    momentum_is_free = True
+    why_fixed = (
+        "An infinite chain cannot go on to a later t_max: its cutoff and its refinement follow the window of "
+        "that t_max, and its states are not kept."
+    )
+
+    def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
+        """The errors go as the step to its order, and as the square of the cutoff."""
+        order, tightness = overrides.order or 4, overrides.tolerance / 0.01
+        if math.isinf(beta):
+            step, cutoff = {2: 0.1, 4: 1.6}[order], 3e-4 * math.sqrt(fineness(chain))
+        else:
+            step, cutoff = {2: 0.03, 4: 0.9}[order], 2e-5
+        step *= min(tightness ** (1 / order), 1.5) / energy_scale(chain)
+        rules = defaults.truncation(overrides, cutoff * math.sqrt(tightness), order, overrides.step or step)
+        return replace(rules, refines=overrides.step is None and overrides.cutoff is None)
+
+    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
+        if overrides.cutoff is not None:
+            return usual
+        refines = overrides.step is None
+        return replace(usual, cutoff=overrides.tolerance * (0.2 if refines else 0.05), refines=refines)
+
+    def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+        if math.isfinite(point.beta):
+            return thermodynamics.missing_stretches(point, known)
+        return [key for key in [(thermodynamics.field_bits(point),)] if key not in known]
+
+    def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
+        from symetts_hpc.methods.infinite.cooling import CoolingPass
+        from symetts_hpc.methods.infinite.ground import ground_state
+
+        if math.isinf(point.beta):
+            return np.array([ground_state(point, shelf, pulse).energy])
+        return CoolingPass(point, shelf, pulse).nodes(thermodynamics.Stretch(*key))
+
+    def describe_shared(self, key: Key) -> str:
+        return "cooling the infinite chain"
+
+    def record_dtype(self, point: Point) -> np.dtype:
+        fields = [*STATIC_RECORD, ("entropy", "f8"), *SYSTEMATIC_RECORD]
+        if dynamics := point.dynamics:
+            rows = len(channels(point)[0]), len(point.chain.cell.two_spins)
+            far = (*rows, momenta.equal_time_length(point.chain))
+            near = (*rows, momenta.cone_length(point.chain, dynamics), dynamics.intervals + 2)
+            fields += [(name, "f8", far) for name in TABLES[:2]] + [
+                (name, "c16", near) for name in TABLES[2:]
+            ]
+            fields += [*truncation_fields(dynamics.stages.shape), ("cone_cut", "u1", dynamics.stages.shape)]
+        return np.dtype(fields)
+
+    def parts(self, point: Point) -> list[range]:
+        """One for each channel."""
+        return (
+            [range(len(point.dynamics.momenta))] * len(channels(point)[0]) if point.dynamics else [range(0)]
+        )
+
+    def start_part(
+        self,
+        point: Point,
+        seed: np.ndarray | None,
+        part: int,
+        saved: Arrays | None = None,
+        pulse: Pulse = None,
+        shelf: Shelf | None = None,
+    ) -> Part:
+        from symetts_hpc.methods.infinite.part_run import PartRun
+
+        return PartRun(point, part, saved, pulse, {} if shelf is None else shelf)
+
+    def merge(self, point: Point, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        record = np.array(pieces[0])
+        for part, piece in enumerate(pieces[1:], start=1):
+            for name in TABLES:
+                record[name][part] = piece[name][part]
+            for name in TIMINGS:
+                record[name] += piece[name]
+            for name in "bond_states", "bond_multiplets", "discarded", "capped", "cone_cut":
+                record[name] = np.maximum(record[name], piece[name])
+        return record
+
+    def completed(self, point: Point, records: np.ndarray) -> np.ndarray:
+        if point.dynamics is None or "changes" not in (records.dtype.names or ()):
+            return records
+        shape = len(point.dynamics.components), len(point.dynamics.momenta)
+        added = [("correlator", "c16", (*shape, point.dynamics.intervals + 1)), ("between", "c16", shape)]
+        whole = np.zeros(len(records), [*records.dtype.descr, *added, ("systematic_correlators", "f8")])
+        for name in records.dtype.names or ():
+            whole[name] = records[name]
+        mixture = channels(point)[1]
+        for record in whole:
+            tables = {name: np.tensordot(mixture, record[name], 1) for name in TABLES}
+            new = momenta.correlators(point, tables["equal_time"], tables["changes"])
+            old = momenta.correlators(point, tables["earlier_equal_time"], tables["earlier_changes"])
+            record["correlator"], record["between"] = new[..., :-1], new[..., -1]
+            distance = momenta.relative_distance(point, new, old, tables["equal_time"][..., 0].mean(axis=-1))
+            record["systematic_correlators"] = ERROR_PER_CHANGE * distance
+        return whole
+
+    def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        records, dynamics = evidence.records, point.dynamics
+        yield checks.NOT_SAMPLED
+        yield checks.capped_in_preparation(point, records, "cooling")
+        yield from checks.accuracy(
+            point, self.systematic(point, records), thermodynamics.static_targets(point)
+        )
+        if dynamics is None or not evidence.has("correlator"):
+            return
+        yield from checks.bond_dimension(dynamics, records)
+        yield from (Finding("Line shapes", math.inf, text) for text in evidence.transform.warnings(dynamics))
+        yield aliasing_finding(point, dynamics, records, evidence.chain)
+        table = np.abs(records["equal_time"][0])
+        if table[..., table.shape[-1] // 2 :].max() > DECAYED * table[..., 0].max() + 1e-12:
+            yield Finding(
+                "Spectra",
+                math.inf,
+                f"the correlations have not decayed within {table.shape[-1] // 2} spins, so the chain is "
+                "close to order, or has one whose period the method does not fit. Its sharp elastic peaks "
+                "are wrong. Compare with a long finite chain.",
+            )
+        if records["cone_cut"].any():
+            text = "the light cone has outgrown the room for it, so late times are cut. Use a finite chain."
+            yield Finding("Spectra", math.inf, text)
+
+    def caption(self, samples: int) -> str:
+        return "time doubling"
+
+
+METHOD = Infinite

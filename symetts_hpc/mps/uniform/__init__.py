@@ -1,0 +1,1 @@
+"""States of an infinite chain: uniform ones, and those that a kick has changed within a window."""

@@ -1,0 +1,78 @@
+"""Matrices on a bond, which have one dense block for each label, and the fixed points of maps on them."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symetts_hpc.tensors.blocks import Bond, Tensor, layout, no_leg
+
+KRYLOV_VECTORS = 24
+MOST_RESTARTS = 200
+
+
+def blocks_of(matrix: Tensor) -> dict[int, np.ndarray]:
+    """Views of the blocks that are not empty, by label."""
+    blocks, start, widths = {}, 0, dict(enumerate(matrix.right.sizes.tolist(), matrix.right.low))
+    for label, height in enumerate(matrix.left.sizes.tolist(), matrix.left.low):
+        if size := height * widths.get(label, 0):
+            blocks[label] = matrix.data[start : start + size].reshape(height, -1)
+            start += size
+    return blocks
+
+
+def bond_with(sizes: Mapping[int, int]) -> Bond:
+    labels = range(min(sizes), max(sizes) + 1)
+    return Bond(labels[0], np.array([sizes.get(label, 0) for label in labels], np.int64))
+
+
+def zeros(left: Bond, right: Bond, dtype: DTypeLike) -> Tensor:
+    offsets, total = layout(left, right, no_leg())
+    return Tensor(left, right, no_leg(), offsets, np.zeros(total, dtype))
+
+
+def from_blocks(left: Bond, right: Bond, blocks: Mapping[int, np.ndarray], dtype: DTypeLike) -> Tensor:
+    matrix = zeros(left, right, dtype)
+    for label, block in blocks_of(matrix).items():
+        block[...] = blocks.get(label, 0)
+    return matrix
+
+
+def diagonal(bond: Bond, values: np.ndarray | float, dtype: DTypeLike) -> Tensor:
+    matrix, start, entries = zeros(bond, bond, dtype), 0, np.broadcast_to(values, bond.sizes.sum())
+    for block in blocks_of(matrix).values():
+        np.fill_diagonal(block, entries[start : start + len(block)])
+        start += len(block)
+    return matrix
+
+
+def fixed_point(apply: Callable[[Tensor], Tensor], start: Tensor, tolerance: float) -> tuple[complex, Tensor]:
+    """The eigenvalue of largest real part or size, and its eigenvector, by Arnoldi's method with restarts.
+
+    ARPACK would do, but it keeps a random state of its own, which would make bits depend on earlier calls.
+    """
+    real, vector = not np.iscomplexobj(start.data), start.data
+    for _ in range(MOST_RESTARTS):
+        basis = np.empty((KRYLOV_VECTORS + 1, len(vector)), vector.dtype)
+        hessenberg = np.zeros((KRYLOV_VECTORS + 1, KRYLOV_VECTORS), float if real else complex)
+        basis[0] = vector / np.linalg.norm(vector)
+        for size in range(1, KRYLOV_VECTORS + 1):
+            image, known = apply(start._replace(data=basis[size - 1])).data, basis[:size]
+            for _ in range(2):
+                overlaps = (known @ image.conj()).conj()
+                hessenberg[:size, size - 1] += overlaps
+                image -= overlaps @ known
+            hessenberg[size, size - 1] = length = np.linalg.norm(image)
+            exhausted = length <= tolerance * np.abs(hessenberg).max()
+            if exhausted or size % 4 == 0:
+                values, mixtures = np.linalg.eig(hessenberg[:size, :size])
+                best = (values.real if real else np.abs(values)).argmax()
+                done = exhausted or length * abs(mixtures[-1, best]) <= tolerance * abs(values[best])
+                if done:
+                    break
+            basis[size] = image / length
+        combined = mixtures[:, best] @ known
+        vector = (combined.real if real else combined).astype(start.data.dtype)
+        if done:
+            break
+    return complex(values[best]), start._replace(data=vector)

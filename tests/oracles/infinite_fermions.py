@@ -1,0 +1,87 @@
+"""Infinite XX chains of spins ½ with alternating bonds, in a field, as free fermions.
+
+A long ring stands for the infinite chain. Czz is a product of two propagators, and Cxx a determinant, which
+is taken on an open chain whose ends are out of the light cone.
+"""
+
+import numpy as np
+
+
+def _filling(energies, beta):
+    return (1 - np.tanh(np.clip(beta * energies, -200, 200) / 2)) / 2
+
+
+def statics(bonds, field, beta):
+    """Per spin: the energy, Sz, the susceptibility, the specific heat and the entropy."""
+    k = (np.arange(400_000) + 0.5) * np.pi / 400_000
+    band = np.abs(bonds[0] + bonds[-1] * np.exp(1j * k)) / 2
+    energies = np.concatenate([band, -band]) - field
+    n = _filling(energies, beta)
+    means = np.mean(n * energies) + field / 2, n.mean() - 0.5
+    if np.isinf(beta):
+        return means
+    entropy = np.mean(np.logaddexp(0, -beta * energies) + beta * energies * n)
+    return *means, beta * np.mean(n * (1 - n)), beta**2 * np.mean(energies**2 * n * (1 - n)), entropy
+
+
+def _open_chain(bonds, field, spins):
+    hopping = np.diag(np.resize(bonds, spins - 1) / 2, 1)
+    return np.linalg.eigh(hopping + hopping.T - field * np.eye(spins))
+
+
+def _summed(bonds, momenta, row):
+    """C[momentum, time] from row(j) = (distances, C[distance, time]) of each spin j of a cell."""
+    total = 0
+    for j in range(len(bonds)):
+        distances, values = row(j)
+        total = total + np.cos(np.pi * np.outer(momenta, distances) / len(bonds)) @ values
+    return total / len(bonds)
+
+
+def longitudinal(bonds, field, beta, momenta, times):
+    """The connected Czz[momentum, time], for evenly spaced spins."""
+    cells = 8192
+    k = 2 * np.pi * (np.arange(cells) + 0.5) / cells
+    across = (bonds[0] + bonds[-1] * np.exp(-1j * k)) / 2
+    energies, modes = np.linalg.eigh(np.array([[0 * k, across], [across.conj(), 0 * k]]).transpose(2, 0, 1))
+    energies = energies - field
+    n, phases = _filling(energies, beta), np.exp(1j * energies[..., None] * times)
+    offsets = np.fft.fftfreq(cells, 1 / cells)
+
+    def row(j):
+        weights = modes * modes[:, j, None].conj()  # [k, site of the pair, band]
+        particles = np.fft.fft(np.einsum("ksb,kbt->kst", weights.conj(), n[..., None] * phases), axis=0)
+        holes = np.fft.ifft(np.einsum("ksb,kbt->kst", weights, (1 - n)[..., None] / phases), axis=0)
+        distances = np.add.outer(2 * offsets, np.arange(2) - j)
+        return distances.ravel(), (particles * holes / cells).reshape(-1, len(times))
+
+    return _summed(bonds, momenta, row)
+
+
+def _raising(bonds, field, beta, momenta, times, reach):
+    """The correlator of S+ and S−.
+
+    With S+_i = c†_i (−1)^(N left of i), both strings are single-particle operators, whose product is M. In a
+    state of density matrix n, <S+_i(t) S−_j> = det(K) [K⁻¹ n exp(iht)]_ji with K = 1 − n + n M.
+    """
+    spins = 4 * reach
+    energies, modes = _open_chain(bonds, field, spins)
+    density, unit = (modes * _filling(energies, beta)) @ modes.T, np.eye(spins)
+
+    def pair(i, j, forward):
+        later = (forward * np.where(np.arange(spins) < i, -1, 1)) @ forward.conj()
+        kernel = unit - density + density @ (later * np.where(np.arange(spins) < j, -1, 1))
+        # As a difference of determinants, since the kernel may be singular.
+        return np.linalg.det(kernel + np.outer(density @ forward[:, i], unit[j])) - np.linalg.det(kernel)
+
+    def row(j):
+        centre, distances = 2 * reach + j, np.arange(-reach, reach + 1)
+        forwards = [(modes * np.exp(1j * energies * t)) @ modes.T for t in times]
+        return distances, np.array([[pair(centre + d, centre, each) for each in forwards] for d in distances])
+
+    return _summed(bonds, momenta, row)
+
+
+def transverse(bonds, field, beta, momenta, times, reach=20):
+    """Cxx[momentum, time], if it has died out within `reach` spins. Turning all spins over gives <S− S+>."""
+    return sum(_raising(bonds, sign * field, beta, momenta, times, reach) for sign in (1, -1)) / 4
