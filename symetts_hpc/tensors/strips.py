@@ -13,11 +13,11 @@ from symetts_hpc.tensors.products import contract, inner_product, mix, project_l
 class Strip(NamedTuple):
     window: List
     """The tensors of the sites from `start` on."""
+    ring: List
+    """The background's tensors on one period."""
     start: int
     edge: Tensor
     """[background's bond, the kick's leg, window's bond], just before `start`."""
-    ring: List
-    """The background's tensors on one period."""
     charge: int
     """By which the background's labels grow in each period."""
 
@@ -67,7 +67,6 @@ def _tensor_at(strip: Strip, site: int) -> Tensor:
     return relabelled(strip.ring[site % len(strip.ring)], site // len(strip.ring) * strip.charge)
 
 
-@kernel
 def strip_overlap(
     bra: Strip, ket: Strip, shift: int, end: int, swaps: List, left: Tensor, right: Tensor
 ) -> complex:
@@ -76,6 +75,30 @@ def strip_overlap(
     The bra must not start before the ket. Until it does, `swaps` carry the kick's leg past each site of the
     period. `left` and `right` stand for the two backgrounds beyond the ends.
     """
+    # numba finds the type of a tuple that holds a List in Python, which takes longer than a short overlap.
+    return _overlap(
+        bra.window, bra.ring, bra[2:], ket.window, ket.ring, ket[2:], shift, end, swaps, (left, right)
+    )
+
+
+@kernel
+def _overlap(
+    bra_window: List,
+    bra_ring: List,
+    bra_rest: tuple,
+    ket_window: List,
+    ket_ring: List,
+    ket_rest: tuple,
+    shift: int,
+    end: int,
+    swaps: List,
+    beyond: tuple[Tensor, Tensor],
+) -> complex:
+    bra, ket, (left, right) = (
+        Strip(bra_window, bra_ring, *bra_rest),
+        Strip(ket_window, ket_ring, *ket_rest),
+        beyond,
+    )
     labels = shift // len(bra.ring) * bra.charge
     between = contract(left, ket.edge)
     for site in range(ket.start, end):

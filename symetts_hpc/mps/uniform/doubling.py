@@ -40,7 +40,7 @@ class Moment:
         ring, strips = sweeps.pack(map(_conjugate, self.ring.tensors)), {}
         for key, each in self.kicks.items():
             window = sweeps.pack(map(_conjugate, each.tensors))
-            strips[key] = Strip(window, each.start, _conjugate(each.edge), ring, self.ring.charge)
+            strips[key] = Strip(window, ring, each.start, _conjugate(each.edge), self.ring.charge)
         return strips
 
 
@@ -86,7 +86,7 @@ class Doubling:
             while kicked.start > earlier.kicks[key].start:
                 kicked.prepend(ring, cutoff)
             self._kets[key] = Strip(
-                sweeps.pack(kicked.tensors), kicked.start, kicked.edge, packed, ring.charge
+                sweeps.pack(kicked.tensors), packed, kicked.start, kicked.edge, ring.charge
             )
             self._log_norms[key], self._ends[key] = kicked.log_norm, kicked.end
             swaps = [
