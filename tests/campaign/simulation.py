@@ -55,5 +55,5 @@ def efficiency(spans: list[Span], workers: int) -> float:
     return sum(span.end - span.start for span in spans) / (workers * max(span.end for span in spans))
 
 
-def step_count(spans: list[Span]) -> dict[StepTask, Span]:
+def steps(spans: list[Span]) -> dict[StepTask, Span]:
     return {span.task: span for span in spans if isinstance(span.task, StepTask)}
