@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 
 from benchmarks.common import peak_megabytes, seed_state, windowed_error
-from symetts_hpc.methods.precompile import warm_up
+from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
 
 PEER_CUTOFF = 5e-4
@@ -28,7 +28,7 @@ def main() -> None:
         points_of(azurite_job(real_time=f"t_max = 50\n{more}"))
         for more in ("", f"measure_every = {PEER_INTERVAL}")
     )
-    warm_up([point])
+    precompile([point])
     memory = peak_megabytes(azurite_job(samples=2, ensemble="chains = 1\nwarmup = 3"))
     targets.check(f"a process that runs the job peaks at {memory:.0f} MB (target 500)", memory < 500)
 

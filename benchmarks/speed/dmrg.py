@@ -5,7 +5,7 @@ from benchmarks.common import Runs, points_of, run_checks, timed  # isort: skip
 from benchmarks.known_values.ground_states import AZURITE, JOB
 from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.methods.dmrg.levels import lowest_state
-from symetts_hpc.methods.precompile import warm_up
+from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.tensors.symmetry import U1
 
 
@@ -14,7 +14,7 @@ def speed(runs: Runs) -> None:
     from benchmarks import tenpy_peer
 
     (point,) = points_of(JOB.format("azurite", 90, "u1"))
-    warm_up([point])
+    precompile([point])
     model = tenpy_peer.mpo_model_of(point.chain)
 
     def ours(cutoff: float) -> float:

@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 import symetts_hpc
-from symetts_hpc.methods.precompile import warm_up
+from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
 
 
@@ -43,7 +43,7 @@ def _cost(spins: int) -> tuple[float, float]:
     (point,) = points_of(xxz_job(spins, 2, 6, real_time="cutoff = 1e-4\nmax_bond = 48"))
     seed = np.zeros((spins, 3))
     seed[::2, 0] = 1
-    warm_up([point])
+    precompile([point])
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds, _ = timed(compute_sample, point, seed)
     return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1000

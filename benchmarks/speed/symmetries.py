@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import xxz_job
 from symetts_hpc.campaign.storage.reader import read_run
-from symetts_hpc.methods.precompile import warm_up
+from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
@@ -62,7 +62,7 @@ def _cost(records: np.ndarray) -> tuple[float, float]:
 
 def _mean_cost(job: str, samples: int) -> tuple[float, float]:
     (point,) = points_of(job)
-    warm_up([point])
+    precompile([point])
     return _cost(np.array([compute_sample(point, seed) for seed in seeds_of(point, samples, warmup=4)]))
 
 

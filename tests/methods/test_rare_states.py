@@ -98,7 +98,7 @@ def test_plain_metts_from_z_must_agree_with_those_from_x(records, steps):
     assert warnings(records, steps[:0], metts) == ""
     records["energy_variance"][np.arange(200) // CHAINS % 2 == 0] += 0.4
     assert "contradict the specific heat:" in warnings(records, steps[:0], metts)
-    assert "contradict" not in warnings(records, steps[:0], replace(metts, collapse="random"))
+    assert "contradict" not in warnings(records, steps[:0], replace(POINT, method=Metts("random")))
 
 
 @pytest.mark.parametrize("old", [20, 34, 35])
