@@ -18,6 +18,8 @@ from symetts_hpc.calculation.transform import window
 
 ALLOWED = 0.02
 """Of the peak. The window's own ripple is 0.5%, and the default truncation adds up to 1%."""
+PER_TOLERANCE = 2
+"""A job that asks for less accuracy is allowed this many times its tolerance."""
 WEAKEST = 0.1
 """A momentum counts as at least this share of the strongest."""
 TRUNCATION, ROUNDING = 1e-2, 1e-6
@@ -108,7 +110,7 @@ class _Spectra:
             mean, noise = mean_and_noise(self.point, (line.series @ kernel).real, self.chain, excess.size)
             certain = mean - noise
             place = suspects[certain.argmax()]
-            strain = max(0.0, certain.max()) / (ALLOWED * peak)
+            strain = max(0.0, certain.max()) / (max(ALLOWED, PER_TOLERANCE * self.point.tolerance) * peak)
             found.append(_Violation(strain, values[place] / peak, line, terms[0][1][place]))
         return max(found, key=lambda each: each.strain)
 
@@ -150,7 +152,7 @@ def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> I
     spectra = [
         _Spectra(point, dynamics, _lines(dynamics, records, c), chain, end) for c in dynamics.components
     ]
-    advice = "Compare with a lower real_time.cutoff, step and measure_every"
+    advice = "Compare with a lower accuracy.tolerance, or real_time.cutoff, step and measure_every"
     advice += "." if dynamics.source == "all" else ', more sites, or source = "all".'
 
     worst = max((each.negative() for each in spectra), key=lambda each: each.strain)

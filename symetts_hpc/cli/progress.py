@@ -32,7 +32,8 @@ def show_messages() -> None:
 class _Lines:
     """The pause between lines grows with the run, so that a week makes a log of modest length."""
 
-    def __init__(self) -> None:
+    def __init__(self, counted: str) -> None:
+        self._counted = counted
         self._started = time.monotonic()
         self._due = 0.0
         self._shown: Progress | None = None
@@ -40,26 +41,24 @@ class _Lines:
     def __call__(self, now: "Progress") -> None:
         elapsed = time.monotonic() - self._started
         if now != self._shown and (elapsed >= self._due or now.finished):
-            print(
-                f"[{timedelta(seconds=round(elapsed))}] {now.done} of {now.total} samples done, "
-                f"{now.steps_left} chain steps to go",
-                file=sys.stderr,
-                flush=True,
-            )
+            line = f"[{timedelta(seconds=round(elapsed))}] {now.done} of {now.total} {self._counted} done"
+            if self._counted == "samples":
+                line += f", {now.steps_left} chain steps to go"
+            print(line, file=sys.stderr, flush=True)
             self._shown = now
             self._due = elapsed + min(max(elapsed / 4, SHORTEST_PAUSE), LONGEST_PAUSE)
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[["Progress"], None]]:
+def progress_display(counted: str = "samples") -> Iterator[Callable[["Progress"], None]]:
     if not sys.stderr.isatty():
-        yield _Lines()
+        yield _Lines(counted)
         return
     from rich import progress as bar
     from rich.console import Console
 
     columns = (
-        bar.TextColumn("samples"),
+        bar.TextColumn(counted),
         bar.BarColumn(),
         bar.MofNCompleteColumn(),
         bar.TimeElapsedColumn(),

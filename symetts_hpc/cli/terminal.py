@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, TextIO
 from rich.console import Console
 from rich.table import Column, Table
 
-from symetts_hpc.report.summary import Rows, results_table, run_warnings, summarize
+from symetts_hpc.report.summary import Rows, results_note, results_table, run_warnings, summarize, thinned
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
+    from symetts_hpc.job import Job
 
 LOG_WIDTH = 120
 
@@ -23,6 +24,13 @@ def print_table(rows: Rows, file: TextIO) -> None:
     Console(file=file, width=width, markup=False, emoji=False, highlight=False).print(table)
 
 
+def print_points(job: "Job", rows: Rows, file: TextIO) -> None:
+    """A table with a row for each point."""
+    print_table(shown := thinned(job, rows), file)
+    if len(shown) < len(rows):
+        print(f"These are {len(shown) - 1} of the {len(job.points)} points.", file=file)
+
+
 def print_warnings(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
@@ -31,6 +39,7 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 def print_results(run: "Run", file: TextIO | None = None) -> None:
     """The averages of each point, on standard error unless told otherwise, and the doubts about them."""
-    summaries = summarize(run)
-    print_table(results_table(run, summaries), file or sys.stderr)
+    summaries, file = summarize(run), file or sys.stderr
+    print(results_note(run.job, summaries), file=file)
+    print_points(run.job, results_table(run, summaries), file)
     print_warnings(run_warnings(run, summaries))

@@ -1,12 +1,24 @@
 """A resolved job, and how it compares with the job that wants to resume its run."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.units import Scale
+
+LONGEST_LIST = 12
+
+
+def abridged(value: str) -> str:
+    """A long list of numbers or of vectors, by its ends."""
+    entries = re.findall(r"\[[^\[\]]*\]|[^,\[\] ][^,\[\]]*", value[value.find("[") + 1 : value.rfind("]")])
+    if "[" not in value or "{" in value or len(entries) <= LONGEST_LIST:
+        return value
+    before, after = value[: value.find("[")], value[value.rfind("]") + 1 :]
+    return f"{before}[{entries[0]}, {entries[1]}, ..., {entries[-1]}] ({len(entries)} values){after}"
 
 
 @dataclass(frozen=True)
@@ -60,12 +72,25 @@ class Job:
                 return rows, columns
         raise ValueError("the points are no grid of fields and temperatures")
 
+    @property
+    def infinite(self) -> bool:
+        return self.points[0].chain.infinite
+
+    @property
+    def size(self) -> str:
+        return "infinite chain" if self.infinite else f"{len(self.points[0].chain)} spins"
+
+    @property
+    def counted(self) -> str:
+        """What its progress is counted in."""
+        return "points" if self.infinite else "samples"
+
     def describe(self, point: Point) -> str:
         """The field and temperature of a point, in the units that its user thinks in."""
         if self.scale is None:
-            return f"h = {point.field:.6g}, " + (
-                "T = 0" if math.isinf(point.beta) else f"beta = {point.beta:.6g}"
-            )
+            if math.isinf(point.beta) or any(str(each).startswith("temperature") for each in self.settings):
+                return f"h = {point.field:.6g}, T = {1 / point.beta:.6g}"
+            return f"h = {point.field:.6g}, beta = {point.beta:.6g}"
         temperature = f"{self.scale.kelvin / point.beta:.6g} K" if point.beta else "beta = 0"
         return f"{point.field * self.scale.size_in('T'):.6g} T, {temperature}"
 
@@ -84,7 +109,10 @@ def differences(stored: Job, new: Job) -> list[str]:
         same_spelling = (was and was.typed) == (now and now.typed)
         same_meaning = was is not None and now is not None and was.value == now.value
         if key != "ensemble.samples" and not same_spelling and not same_meaning:
-            found.append(f"{key}: was {was or 'not set'}, is now {now or 'not set'}")
+            before, after = str(was or "not set"), str(now or "not set")
+            if abridged(before) != abridged(after):
+                before, after = abridged(before), abridged(after)
+            found.append(f"{key}: was {before}, is now {after}")
     return found
 
 

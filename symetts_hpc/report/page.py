@@ -20,6 +20,10 @@ DRAWN_POINTS = 24
 MOST_DOUBTS = 6
 DPI = 140
 NOTE = ' class="note"'
+SYSTEMATIC = (
+    "Estimates of what truncation and the Trotter steps leave. Those of the energy and the magnetization are "
+    "in the units of the table above. That of the correlators is relative, in the windowed L2 norm."
+)
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
@@ -29,6 +33,7 @@ figure { margin: 1.5rem 0; }
 figcaption, .note { color: #555; font-size: 0.9rem; }
 img { max-width: 100%; max-height: 32rem; }
 pre { background: #f4f4f4; padding: 1rem; overflow-x: auto; }
+summary { cursor: pointer; }
 .warning { background: #fff4dc; border-left: 4px solid #d98e00; padding: 0.4rem 0.8rem; }
 .verdict th { white-space: nowrap; }
 .sound { color: #17692e; font-weight: bold; }
@@ -44,6 +49,13 @@ def _tag(name: str, content: str, attributes: str = "") -> str:
 def _table(rows: summary.Rows) -> str:
     lines = ("".join(_tag("td" if number else "th", cell) for cell in row) for number, row in enumerate(rows))
     return "<table>" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
+
+
+def _points_table(rows: summary.Rows) -> str:
+    """Folded away if it is long."""
+    if len(rows) - 1 <= summary.MOST_ROWS:
+        return _table(rows)
+    return f"<details>{_tag('summary', f'The table of all {len(rows) - 1} points')}{_table(rows)}</details>"
 
 
 def _verdict(run: "Run", summaries: list[summary.Summary]) -> Iterator[str]:
@@ -69,9 +81,11 @@ def _verdict(run: "Run", summaries: list[summary.Summary]) -> Iterator[str]:
     else:
         yield _tag("p", "No check below raises a doubt." if rows else "There are no results to judge yet.")
     yield f'<table class="verdict">{"".join(rows)}</table>'
-    yield _tag(
-        "p", "A sound row shows the worst case of all points. The Trotter step's error is not judged.", NOTE
-    )
+    note = "A sound row shows the worst case of all points."
+    if unjudged := sum(point.systematic is None for point in summaries if point.findings):
+        where = f" at {unjudged} of {len(summaries)} points" if unjudged < len(summaries) else ""
+        note += f" There is no estimate of the systematic error{where}, and error bars do not cover it."
+    yield _tag("p", note, NOTE)
 
 
 def _sections(
@@ -88,8 +102,12 @@ def _sections(
         yield _table([["file", "quantity", "points", "title"], *rows])
     yield _tag("h2", "Static quantities")
     yield from curves(run, summaries, measured)
-    yield _table(summary.results_table(run, summaries))
-    yield _tag("p", "The table is for the whole chain, in model units.", NOTE)
+    yield _points_table(summary.results_table(run, summaries))
+    yield _tag("p", summary.results_note(job, summaries), NOTE)
+    if any(each.systematic for each in summaries):
+        yield _tag("h2", "Systematic errors")
+        yield _points_table(summary.systematic_table(job, summaries))
+        yield _tag("p", SYSTEMATIC, NOTE)
     drawn = [
         number
         for number, (point, samples) in enumerate(zip(job.points, run.points, strict=True))
@@ -111,7 +129,7 @@ def write_report(
     run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured] = ()
 ) -> list[Path]:
     """Write into the run's directory, and return the paths, the page's last."""
-    title = f"SYMETTS run {run.directory.resolve().name}"
+    title = f"{'Infinite chain:' if run.job.infinite else 'SYMETTS run'} {run.directory.resolve().name}"
     page = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -1,6 +1,7 @@
 """The tables and sentences that the terminal and the report page share."""
 
 import math
+import re
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,12 +13,16 @@ from symetts_hpc.calculation.findings import Evidence, Finding, Topic
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import Job
 from symetts_hpc.job.form_factors import outdated_form_factor
+from symetts_hpc.job.resolved import abridged
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
 
 Rows = list[list[str]]
 """A table, headings first."""
+MOST_ROWS, THINNED_ROWS = 40, 21
+MOST_ALIKE = 12
+"""Warnings that differ only in their numbers."""
 
 
 class Summary(NamedTuple):
@@ -50,13 +55,24 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
 
 
 def doubts(job: Job, summaries: list[Summary], topic: Topic | None = None) -> list[str]:
-    """Each warning about the results once, after the points that it concerns."""
-    places: dict[str, list[str]] = {}
+    """Each warning about the results once, after the points that it concerns. Of many alike, the worst."""
+    kinds: dict[str, list[tuple[Finding, str]]] = {}
     for point, summary in zip(job.points, summaries, strict=True):
         for finding in summary.findings:
             if finding.doubtful and topic in (None, finding.topic):
-                places.setdefault(finding.text, []).append(job.describe(point))
-    return [f"{_listed(names, len(job.points))}: {text}" for text, names in places.items()]
+                wording = re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "", finding.text)
+                kinds.setdefault(wording, []).append((finding, job.describe(point)))
+    warnings = []
+    for alike in kinds.values():
+        places: dict[str, list[str]] = {}
+        for finding, name in alike:
+            places.setdefault(finding.text, []).append(name)
+        if len(places) > MOST_ALIKE:
+            worst, name = max(alike, key=lambda pair: pair[0].strain)
+            warnings.append(f"{name}, the worst of {len(alike)} such points: {worst.text}")
+        else:
+            warnings += [f"{_listed(names, len(job.points))}: {text}" for text, names in places.items()]
+    return warnings
 
 
 def _listed(names: list[str], total: int) -> str:
@@ -82,7 +98,7 @@ def all_warnings(run: "Run", summaries: list[Summary]) -> list[str]:
 
 def _count(run: "Run") -> str:
     total = sum(len(point.stored) for point in run.points)
-    return f"{sum(point.finished for point in run.points)} of {total} samples done"
+    return f"{sum(point.finished for point in run.points)} of {total} {run.job.counted} done"
 
 
 def progress(run: "Run") -> str:
@@ -108,25 +124,92 @@ def with_error(average: Estimate, decimals: int = 9) -> str:
     return f"{mean:z.{places}f} ± {error:.{places}f}"
 
 
+def _decimals(error: float, most: int) -> int:
+    """Up to the second digit of a systematic error."""
+    return min(most, max(5, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else most
+
+
 def results_table(run: "Run", summaries: list[Summary]) -> Rows:
-    rows = [["point", "samples", "energy" + (" (model units)" if run.job.scale else ""), "magnetization"]]
-    rows[0] += ["susceptibility", "specific heat"]
-    for point, samples, summary in zip(run.job.points, run.points, summaries, strict=True):
-        count = f"{samples.finished} of {len(samples.stored)}"
-        if len(samples.records) < samples.finished:
-            count += f" ({len(samples.records)} averaged)"
-        shown = list(summary.statics)
-        if not point.method.has_error_bars:
-            shown = [each._replace(error=np.array(np.nan)) for each in shown]
-        rows.append([run.job.describe(point), count, *map(with_error, shown, (9, 5, 5, 5))])
-    return rows
+    job = run.job
+    columns = {"point": [job.describe(point) for point in job.points]}
+    if not job.infinite:
+        columns["samples"] = [
+            f"{samples.finished} of {len(samples.stored)}"
+            + (f" ({len(samples.records)} averaged)" if len(samples.records) < samples.finished else "")
+            for samples in run.points
+        ]
+    for name in Statics._fields:
+        cells = columns[name.replace("_", " ")] = []
+        for point, summary in zip(job.points, summaries, strict=True):
+            average, decimals = getattr(summary.statics, name), 5
+            if name == "energy":
+                decimals = _decimals(summary.systematic.energy, 9) if summary.systematic else 9
+            if not point.method.has_error_bars:
+                average = average._replace(error=np.array(np.nan))
+            cells.append(with_error(average, decimals))
+    if not all(math.isnan(summary.entropy) for summary in summaries):
+        columns["entropy"] = [_or_dash(summary.entropy, ".5f") for summary in summaries]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _or_dash(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def systematic_errors(summaries: list[Summary]) -> dict[str, np.ndarray]:
+    """Each estimate at every point, and NaN where there is none."""
+    unknown = [math.nan] * len(Systematic._fields)
+    errors = np.array([summary.systematic or unknown for summary in summaries])
+    return dict(zip(Systematic._fields, errors.T, strict=True))
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-6 else "0.0001%"
+
+
+def _spelled_error(name: str, error: float) -> str:
+    if math.isnan(error):
+        return "-"
+    return percent(error) if name == "correlators" else f"{error:.1e}" if error else "0"
+
+
+def systematic_table(job: Job, summaries: list[Summary]) -> Rows:
+    errors = {name: each for name, each in systematic_errors(summaries).items() if not np.isnan(each).all()}
+    return [
+        ["point", *errors],
+        *(
+            [job.describe(point), *(_spelled_error(name, each[number]) for name, each in errors.items())]
+            for number, point in enumerate(job.points)
+        ),
+    ]
+
+
+def results_note(job: Job, summaries: list[Summary]) -> str:
+    """What the numbers of `results_table` are for, and how far they hold."""
+    note = "Per spin, in model units." if job.infinite else "For the whole chain, in model units."
+    largest = [
+        f"{_spelled_error(name, np.nanmax(errors))} in the {name}"
+        for name, errors in systematic_errors(summaries).items()
+        if (errors > 0).any()
+    ]
+    if not largest:
+        return note
+    bound = "up to" if len(summaries) > 1 else "about"
+    return f"{note} Systematic errors: {bound} {', '.join(largest)}."
+
+
+def thinned(job: Job, rows: Rows) -> Rows:
+    """Some rows of a long table with one for each point. A sampled point keeps its row, for its progress."""
+    if len(job.points) <= MOST_ROWS or any(point.method.has_error_bars for point in job.points):
+        return rows
+    return [rows[0], *(rows[round(place)] for place in np.linspace(1, len(job.points), THINNED_ROWS))]
 
 
 def settings_table(job: Job) -> Rows:
     rows = [["key", "value", "from"]]
     for setting in job.settings:
         origin = "job file" if setting.typed == setting.value else setting.typed or "default"
-        rows.append([setting.key, setting.value, origin])
+        rows.append([setting.key, abridged(setting.value), abridged(origin)])
     return rows
 
 

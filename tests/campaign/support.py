@@ -153,7 +153,7 @@ class Launch:
     @property
     def reported(self) -> list[int]:
         """The counts of finished samples in the log."""
-        return [int(done) for done in re.findall(r"(\d+) of \d+ samples done", self.log)]
+        return [int(done) for done in re.findall(r"(\d+) of \d+ (?:samples|points) done", self.log)]
 
     @property
     def family(self) -> list[int]:

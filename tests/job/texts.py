@@ -76,6 +76,9 @@ def edit(text: str, old: str, new: str) -> str:
     return text.replace(old, new, 1)
 
 
+INFINITE = edit(edit(XXZ, "sites = 8", 'sites = "infinite"'), "samples = 10\n", "")
+
+
 def add(text: str, table: str, lines: str) -> str:
     header = f"[{table}]\n"
     return edit(text, header, f"{header}{lines}\n") if header in text else f"{text}{header}{lines}\n"

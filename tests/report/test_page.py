@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.report import summary
 from symetts_hpc.report.figures import pictures
 from symetts_hpc.report.page import write_report
 from tests.cli.support import made_up_run
-from tests.job.texts import AZURITE, XXZ, edit
+from tests.job.texts import AZURITE, XXZ, add, edit
 
 
 def test_the_page_is_self_contained_and_user_text_stays_text(tmp_path):
@@ -71,3 +72,22 @@ def test_progress_tells_the_time_left(tmp_path):
     assert "4 of 10 samples done, about 0:00:09 left" in summary.progress(made_up_run(XXZ, [4], tmp_path, 2))
     assert "0:00:18 left on one core" in summary.progress(made_up_run(XXZ, [4], tmp_path))
     assert "time left unknown" in summary.progress(made_up_run(XXZ, [0], tmp_path, 1))
+
+
+def test_a_result_without_an_estimate_does_not_pass_for_exact(tmp_path):
+    run = made_up_run(
+        add(edit(XXZ, "samples = 10", ""), "ensemble", 'method = "purification"'), [1], tmp_path
+    )
+    summaries = [each._replace(systematic=None) for each in summary.summarize(run)]
+    assert "systematic error is not known" in next(pictures.of_point(run, 0, summaries[0], [])).caption
+
+
+def test_many_warnings_that_differ_in_a_number_become_the_worst(tmp_path):
+    run = made_up_run(edit(XXZ, "beta = 2", "beta = { from = 1, to = 20, points = 20 }"), [0] * 20, tmp_path)
+    summaries = [
+        each._replace(findings=[Finding("Accuracy", strain, f"it is off by {strain:.1e}.")])
+        for strain, each in zip(np.roll(np.arange(20), 3), summary.summarize(run), strict=True)
+    ]
+    assert summary.doubts(run.job, summaries) == [
+        "h = 0, beta = 3, the worst of 18 such points: it is off by 1.9e+01."
+    ]

@@ -1,5 +1,6 @@
 """Which figures a run gets, with their file names and captions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,10 +9,11 @@ from matplotlib.figure import Figure
 
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.neutrons import intensities
-from symetts_hpc.report.figures import ensemble, spectra
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.report.figures import ensemble, spectra, thermodynamics
 from symetts_hpc.report.laboratory import conditions, units
 from symetts_hpc.report.measured.points import CURVES, Measured
-from symetts_hpc.report.summary import Summary
+from symetts_hpc.report.summary import Summary, percent
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
@@ -30,19 +32,41 @@ def _abscissa(points: Measured) -> str:
 
 
 def curves(run: "Run", summaries: list[Summary], measured: Sequence[Measured]) -> Iterator[Picture]:
+    sampled = any(point.method.has_error_bars for point in run.job.points)
+    errors = "Bars are one standard error." if sampled else "There is no statistical error."
+    if any(summary.systematic for summary in summaries):
+        errors += (
+            " Bands on the energy and the magnetization are the systematic error, where it is that large."
+        )
+    else:
+        errors += " The systematic error is not known."
     for axis, values in conditions(run.job).items():
         overlays = [each for each in measured if each.quantity in CURVES and _abscissa(each) == axis]
         if overlays or len(np.unique(values)) > 1:
             yield Picture(
                 f"against-{axis}",
-                f"Static quantities per spin against {axis}. Bars are one standard error.",
-                ensemble.averages(run.job, [summary.statics for summary in summaries], axis, overlays),
+                f"Static quantities per spin against {axis}. {errors}",
+                thermodynamics.averages(run.job, summaries, axis, overlays),
             )
 
 
 def has_sectors(run: "Run", number: int) -> bool:
     """Whether there are seeds, and they have labels to sort them by."""
     return bool(run.job.steps_at(number) and np.isfinite(run.points[number].records["sector"]).any())
+
+
+def _bands(point: Point, systematic: float) -> str:
+    """What those around a cut stand for."""
+    if math.isnan(systematic):
+        if point.method.has_error_bars:
+            return "Bands are one standard error. The systematic error is not known."
+        return "There is no statistical error, and the systematic error is not known."
+    size = f"the systematic error, {percent(systematic)} of the whole map, as that share of each cut's peak"
+    return (
+        f"Bands combine one standard error with {size}."
+        if point.method.has_error_bars
+        else f"Bands are {size}."
+    )
 
 
 def _spectral(
@@ -52,12 +76,13 @@ def _spectral(
     name: str,
     subject: str,
     title: str,
+    bands: str,
 ) -> Iterator[Picture]:
     if mapped := (count := len(data.path.order)) >= spectra.MAP_MOMENTA:
         peaks = [each for each in measured if each.quantity == "energy" and len(each)]
         caption = f"The {subject}, interpolated between {count} momenta."
         yield Picture(f"map-{name}", caption, spectra.spectral_map(data, title, peaks))
-    caption = f"Cuts through the {subject}. Bands are one standard error."
+    caption = f"Cuts through the {subject}. {bands}"
     yield Picture(f"lines-{name}", caption, spectra.line_shapes(data, correlators, title))
     for number, points in enumerate(measured, start=1):
         if points.quantity in CURVES or not (close := data.path.nearest(points)[1]).any():
@@ -74,16 +99,18 @@ def _spectral(
 
 def of_point(run: "Run", number: int, summary: Summary, measured: Sequence[Measured]) -> Iterator[Picture]:
     job, point, samples = run.job, run.job.points[number], run.points[number]
-    size = "infinite chain" if point.chain.infinite else f"{len(point.chain)} spins"
-    title = f"{size}, {job.describe(point)}, {point.method.caption(len(samples.records))}"
+    title = f"{job.size}, {job.describe(point)}, {point.method.caption(len(samples.records))}"
     if dynamics := point.dynamics:
         source, path = (point, samples.records, samples.chain, summary.transform), spectra.path_of(dynamics)
         overlays = [each.near(job, number) for each in measured]
+        systematic = summary.systematic.correlators if summary.systematic else math.nan
+        bands = _bands(point, systematic)
+        judged = title if math.isnan(systematic) else f"{title}\nsystematic error {percent(systematic)}"
         if seen := list(intensities(*source)):
             lines = [each.spectrum for each in seen]
-            data = spectra.spectra_of(path, seen[0].omega, lines, r"$I(Q,\omega)$", units(job))
+            data = spectra.spectra_of(path, seen[0].omega, lines, r"$I(Q,\omega)$", units(job), systematic)
             yield from _spectral(
-                data, [], overlays, f"neutrons-{number + 1}", "neutron intensity per spin", title
+                data, [], overlays, f"neutrons-{number + 1}", "neutron intensity per spin", judged, bands
             )
             overlays = []
         correlators = list(results.correlators(*source))
@@ -91,14 +118,15 @@ def of_point(run: "Run", number: int, summary: Summary, measured: Sequence[Measu
         for component in dynamics.components[: 1 if alike else 2]:
             own = [each for each in correlators if each.component == component]
             symbol, lines = rf"$S^{{{component}}}(k,\omega)$", [each.spectrum for each in own]
-            data = spectra.spectra_of(path, own[0].omega, lines, symbol, units(job))
+            data = spectra.spectra_of(path, own[0].omega, lines, symbol, units(job), systematic)
             name, subject = f"{component}-{number + 1}", f"{component} structure factor"
             yield from _spectral(
-                data, own if dynamics.solver.publishes_series else [], overlays, name, subject, title
+                data, own if dynamics.solver.publishes_series else [], overlays, name, subject, judged, bands
             )
         yield Picture(
             f"bonds-{number + 1}",
-            "The cost and the truncation of the dynamics, as means over the samples.",
+            "The cost and the truncation of the dynamics"
+            + (", as means over the samples." if point.method.has_error_bars else "."),
             ensemble.bond_dimensions(point, results.truncation(dynamics, samples.records), title),
         )
     if has_sectors(run, number):

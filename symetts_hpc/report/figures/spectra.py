@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from symetts_hpc.analysis.results import Correlator
 from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.calculation.transform import window
 from symetts_hpc.report.laboratory import Unit
 from symetts_hpc.report.measured.points import Measured
 
@@ -92,22 +93,37 @@ class Spectra(NamedTuple):
     omega: np.ndarray
     mean: np.ndarray
     error: np.ndarray
+    """Statistical and systematic."""
     omega_label: str
     label: str
+    systematic: float
+    """Relative, or 0 if it is not known."""
+
+
+def with_systematic(mean: np.ndarray, error: np.ndarray, systematic: float) -> np.ndarray:
+    """The estimate does not say at which frequency the error lies, so each gets that share of the peak."""
+    return np.hypot(error, np.nan_to_num(systematic) * np.abs(mean).max(axis=-1, keepdims=True))
 
 
 def spectra_of(
-    path: Path, omega: np.ndarray, lines: Sequence[Estimate], symbol: str, units: dict[str, Unit]
+    path: Path,
+    omega: np.ndarray,
+    lines: Sequence[Estimate],
+    symbol: str,
+    units: dict[str, Unit],
+    systematic: float,
 ) -> Spectra:
+    systematic = float(np.nan_to_num(systematic))
     energy, height = units["omega"], units["spectrum"]
     mean, error, _ = np.swapaxes(lines, 0, 1) * height.factor
     return Spectra(
         path,
         omega * energy.factor,
         mean,
-        error,
+        with_systematic(mean, error, systematic),
         rf"$\hbar\omega$ ({energy.name})",
         f"{symbol} ({height.name})",
+        systematic,
     )
 
 
@@ -176,8 +192,11 @@ def line_shapes(spectra: Spectra, correlators: Sequence[Correlator], title: str)
         _band(axes["S"], spectra.omega, spectra.mean[index], spectra.error[index], spectra.path.names[index])
         if correlators:
             each = correlators[index]
+            # The estimate is of the windowed C, so late times may be off by much more.
+            weights = window(each.t, each.t[-1])
+            size = np.sqrt(np.mean((weights * np.hypot(each.real.mean, each.imag.mean)) ** 2)) / weights
             for panel, name, part in ("R", "Re", each.real), ("I", "Im", each.imag):
-                _band(axes[panel], each.t, part.mean, part.error)
+                _band(axes[panel], each.t, part.mean, np.hypot(part.error, spectra.systematic * size))
                 axes[panel].set(ylabel=f"{name} $C^{{{each.component}}}(t)$", xlim=(0, each.t[-1]))
             axes["I"].set_xlabel("$t$ (model units)")
     shown = _visible(spectra.omega, spectra.mean[chosen], np.median(spectra.mean[chosen].max(axis=1)))

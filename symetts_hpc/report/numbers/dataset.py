@@ -9,11 +9,11 @@ import xarray as xr
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.line_shapes import frequency_grid
 from symetts_hpc.analysis.neutrons import intensities
-from symetts_hpc.calculation.averages import Statics, Systematic
+from symetts_hpc.calculation.averages import Statics
 from symetts_hpc.calculation.point import Dynamics
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.report.laboratory import BARE, Unit, conditions, units
-from symetts_hpc.report.summary import all_warnings, summarize
+from symetts_hpc.report.summary import all_warnings, summarize, systematic_errors
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
@@ -84,17 +84,12 @@ def to_dataset(run: "Run", transform: Transform) -> xr.Dataset:
     data["samples"] = POINT, np.reshape([len(samples.records) for samples in run.points], job.shape)
     for name in Statics._fields:
         _add(data, name, (), [getattr(summary.statics, name)[:2] for summary in summaries], unit[name])
-    _add(
-        data,
-        "entropy",
-        (),
-        [(summary.entropy, 0 * summary.entropy) for summary in summaries],
-        unit["entropy"],
-    )
-    errors = np.array([summary.systematic or [np.nan] * 3 for summary in summaries])
-    for name, values in zip(Systematic._fields, errors.T, strict=True):
+    entropies = [(summary.entropy, 0 * summary.entropy) for summary in summaries]
+    _add(data, "entropy", (), entropies, unit["entropy"])
+    for name, errors in systematic_errors(summaries).items():
         own = unit.get(name, Unit("1"))
-        data[f"systematic_{name}"] = POINT, values.reshape(job.shape) * own.factor, {"units": own.name}
+        labels = {"units": own.name, "long_name": f"systematic error of {name}"}
+        data[f"systematic_{name}"] = POINT, errors.reshape(job.shape) * own.factor, labels
     if dynamics := job.points[0].dynamics:
         _dynamics(data, run, dynamics, transform)
     data.attrs = {"job": job.text, "warnings": "\n".join(all_warnings(run, summaries))}

@@ -162,6 +162,7 @@ def write_json(run: "Run", summaries: list[Summary], file: TextIO, extras: Extra
     document = {
         "format": EXPORT_FORMAT,
         "model_unit_kelvin": run.job.scale and run.job.scale.kelvin,
+        "per_spin": run.job.infinite,
         "points": list(_points(run, summaries, extras)),
     }
     print(json.dumps(document, allow_nan=False), file=file)

@@ -21,8 +21,8 @@ FIGURES: dict[str, tuple[Callable[[list[Entry]], Figure | None], str]] = {
     ),
     "table-1": (dynamics.table, "heisenberg_su2, heisenberg_u1 or heisenberg_purification"),
     "azurite-magnetization": (azurite.magnetization, "azurite_magnetization"),
-    "azurite-maps": (azurite.maps, "azurite_paper and azurite_ground, or azurite_maps"),
-    "azurite-cuts": (azurite.cuts, "azurite_paper and azurite_ground, or azurite_maps"),
+    "azurite-maps": (azurite.maps, "azurite_infinite, azurite_maps, or azurite_paper and azurite_ground"),
+    "azurite-cuts": (azurite.cuts, "azurite_infinite, azurite_maps, or azurite_paper and azurite_ground"),
     "chebyshev": (dynamics.chebyshev, "xx_chebyshev"),
     "cpu-time": (azurite.cpu_time, "azurite_timing and azurite_timing_metts"),
 }

@@ -7,9 +7,10 @@ from symetts_hpc.analysis import results
 from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
-from symetts_hpc.report.figures.spectra import signed_colors
+from symetts_hpc.report.figures.spectra import signed_colors, with_systematic
 from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
 from symetts_hpc.report.paper.measures import relative_l2_error
+from symetts_hpc.report.summary import percent
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
@@ -22,11 +23,14 @@ def place(entry: Entry) -> tuple[float, float]:
     return round(SCALE.kelvin / entry.point.beta, 6), round(entry.point.field * SCALE.size_in("T"), 6)
 
 
-def _select(entries: list[Entry], k: float | None = None, momenta: int = 1) -> list[Entry]:
+def _select(
+    entries: list[Entry], k: float | None = None, momenta: int = 1, infinite: bool = True
+) -> list[Entry]:
     return select(
         entries,
         presets.azurite(),
         lambda e: e.point.beta and e.has("xx", k) and len(e.dynamics.momenta) >= momenta,
+        infinite,
     )
 
 
@@ -35,14 +39,16 @@ def _axes_of(chosen: dict[tuple, Entry]) -> tuple[list[float], list[float]]:
 
 
 def magnetization(entries: list[Entry]) -> Figure | None:
-    found = select(entries, presets.azurite(), lambda entry: entry.point.beta and not entry.point.dynamics)
+    found = select(
+        entries, presets.azurite(), lambda entry: entry.point.beta and not entry.point.dynamics, infinite=True
+    )
     if not (chosen := best(found, place)):
         return None
     figure, ((axes,),) = panels(1, 1, "Magnetization of azurite", found[0])
     for temperature in _axes_of(chosen)[0]:
         row = {field: entry for (each, field), entry in chosen.items() if each == temperature}
         mean, error, _ = np.array([entry.statics.magnetization for entry in row.values()]).T
-        saturated, style = len(found[0].point.chain) / 2, "o-" if temperature else "k.-"
+        saturated, style = found[0].point.chain.counted_spins / 2, "o-" if temperature else "k.-"
         axes.errorbar(
             list(row), mean / saturated, error / saturated, fmt=style, ms=3, lw=1, label=f"{temperature:g} K"
         )
@@ -68,9 +74,12 @@ def maps(entries: list[Entry]) -> Figure | None:
         momenta, omega = [line.k for line in each], each[0].omega * MEV
         mesh = axes.pcolormesh(momenta, omega, mean.T, shading="gouraud", **colors)
         axes.set(title=f"{field:g} T, {temperature:g} K", ylim=ENERGIES)
+        entry, notes = chosen[temperature, field], []
         if np.any(error > 0):
-            count, noise = len(chosen[temperature, field].samples.records), relative_l2_error(error, mean)
-            axes.text(0.03, 0.03, f"{count} samples, ±{noise:.1%}", color="white", transform=axes.transAxes)
+            notes.append(f"{len(entry.samples.records)} samples, ±{relative_l2_error(error, mean):.1%}")
+        if np.isfinite(entry.systematic):
+            notes.append(f"systematic error {percent(entry.systematic)}")
+        axes.text(0.03, 0.03, "\n".join(notes), color="white", transform=axes.transAxes)
     figure.supxlabel(r"$k$ ($\pi$ per unit cell)")
     figure.supylabel(r"$\hbar\omega$ (meV)")
     figure.colorbar(mesh, ax=grid, label="1/meV", shrink=0.6)
@@ -85,6 +94,7 @@ def cuts(entries: list[Entry]) -> Figure | None:
     for (temperature, field), entry in chosen.items():
         line, axes = entry.line("xx", 0.8), row[fields.index(field)]
         spectrum = Estimate(*np.divide(line.spectrum, MEV))
+        spectrum = spectrum._replace(error=with_systematic(spectrum.mean, spectrum.error, entry.systematic))
         curve(axes, line.omega * MEV, spectrum, f"{temperature:g} K", f"C{temperatures.index(temperature)}")
         axes.set(
             title=f"{field:g} T", xlabel=r"$\hbar\omega$ (meV)", ylabel="$S^{xx}$ (1/meV)", xlim=ENERGIES
@@ -93,7 +103,11 @@ def cuts(entries: list[Entry]) -> Figure | None:
 
 
 def cpu_time(entries: list[Entry]) -> Figure | None:
-    found = [entry for entry in _select(entries, 0.8) if entry.sampled and len(entry.dynamics.momenta) == 1]
+    found = [
+        entry
+        for entry in _select(entries, 0.8, infinite=False)
+        if entry.sampled and len(entry.dynamics.momenta) == 1
+    ]
     if not (chosen := best(found, lambda entry: (place(entry)[0], entry.kind))):
         return None
     temperatures = sorted({temperature for temperature, _ in chosen})

@@ -1,5 +1,6 @@
 """The points of many runs, and how a figure picks among them."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -33,6 +34,16 @@ class Entry(NamedTuple):
         if self.point.method.name == "symetts":
             return "SYMETTS " + {"u1": "U(1)", "su2": "SU(2)"}[self.point.symmetry]
         return {"metts": "METTS", "dmrg": "DMRG"}.get(self.point.method.name, self.point.method.name)
+
+    @property
+    def spins(self) -> float:
+        return math.inf if self.point.chain.infinite else len(self.point.chain)
+
+    @property
+    def systematic(self) -> float:
+        """Of the correlators, relative. NaN if it is not known."""
+        errors = self.point.method.systematic(self.point, self.samples.records)
+        return errors.correlators if errors else math.nan
 
     @property
     def sampled(self) -> bool:
@@ -77,12 +88,14 @@ def collect(directories: Sequence[Path]) -> list[Entry]:
     return entries
 
 
-def select(entries: Iterable[Entry], cell: UnitCell, wanted: Callable[[Entry], object]) -> list[Entry]:
-    """Of the longest chain of this model that has any such points."""
+def select(
+    entries: Iterable[Entry], cell: UnitCell, wanted: Callable[[Entry], object], infinite: bool = False
+) -> list[Entry]:
+    """Of the longest chain of this model that has any such points. That may be `infinite`, if allowed."""
     found = [entry for entry in entries if entry.point.chain.cell == cell and wanted(entry)]
-    found = [entry for entry in found if not entry.point.chain.infinite]
-    longest = max((entry.point.chain.cells for entry in found), default=0)
-    return [entry for entry in found if entry.point.chain.cells == longest]
+    found = [entry for entry in found if infinite or not entry.point.chain.infinite]
+    longest = max((entry.spins for entry in found), default=0)
+    return [entry for entry in found if entry.spins == longest]
 
 
 def best(entries: Iterable[Entry], key: Callable[[Entry], Key]) -> dict[Key, Entry]:
@@ -93,7 +106,9 @@ def best(entries: Iterable[Entry], key: Callable[[Entry], Key]) -> dict[Key, Ent
 
 def panels(rows: int, columns: int, title: str, example: Entry) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=(max(3.4 * columns, 5.5), 2.7 * rows + 0.6), layout="constrained")
-    figure.suptitle(f"{title}, N = {len(example.point.chain)}")
+    figure.suptitle(
+        f"{title}, " + ("infinite chain" if example.point.chain.infinite else f"N = {example.spins}")
+    )
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 

@@ -1,0 +1,121 @@
+"""The static quantities and their systematic errors, against the field or the temperature."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from symetts_hpc.calculation.averages import Statics
+from symetts_hpc.job import Job
+from symetts_hpc.report.figures.spectra import MARKERS, plain
+from symetts_hpc.report.laboratory import conditions, units
+from symetts_hpc.report.measured.points import Measured
+from symetts_hpc.report.summary import Summary, systematic_errors
+
+MOST_LABELS = 10
+"""More curves are told apart by a colour bar."""
+MOST_MARKERS = 40
+ERROR_STYLES: dict[str, Any] = {"energy": "-", "magnetization": "--", "correlators": ":"}
+ROUNDING = 1e-12
+"""Smaller errors would only stretch a logarithmic axis."""
+
+
+def _quantities(job: Job, summaries: list[Summary], measured: Sequence[Measured]) -> dict[str, np.ndarray]:
+    """Those that there is something to show of, as [mean or standard error, point] in model units."""
+    found = {
+        name: np.transpose([getattr(summary.statics, name)[:2] for summary in summaries])
+        for name in Statics._fields
+    }
+    found["entropy"] = np.array([(summary.entropy, 0.0) for summary in summaries]).T
+    wanted = {name for name, (means, _) in found.items() if np.isfinite(means).any()}
+    if not any(point.field for point in job.points):
+        wanted.discard("magnetization")
+    wanted |= {"energy", *(points.quantity for points in measured)}
+    return {name: pairs for name, pairs in found.items() if name in wanted}
+
+
+def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
+    columns = len(names) if len(names) < 4 else -(-len(names) // 2)
+    rows = -(-len(names) // columns)
+    figure = Figure(figsize=(11.5 if columns > 2 else 5 * columns, 3.1 * rows + 0.3), layout="constrained")
+    panels: dict[str, Axes] = {}
+    for place, name in enumerate(names, start=1):
+        panels[name] = figure.add_subplot(rows, columns, place, sharex=panels.get(names[0]))
+    return figure, panels
+
+
+def _curve(axes: Axes, x: np.ndarray, means: np.ndarray, errors: np.ndarray, **style: Any) -> None:
+    style |= {"marker": "o" if len(x) <= MOST_MARKERS else "", "markersize": 3, "linewidth": 1.2}
+    axes.errorbar(x, means, errors if (errors > 0).any() else None, **style)
+
+
+def _crowded_at_the_start(x: np.ndarray) -> bool:
+    """As temperatures are that were listed for a logarithmic axis."""
+    x = np.unique(x[np.isfinite(x)])
+    return len(x) > 3 and x[0] > 0 and x[-1] > 30 * x[0] and np.median(x) < x[-1] / 5
+
+
+def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[Measured] = ()) -> Figure:
+    """Against `axis`, the field or the temperature, with a curve for each value of the other."""
+    unit, values = units(job), conditions(job)
+    x, ((other_name, other),) = values.pop(axis), values.items()
+    quantities, systematic = _quantities(job, summaries, measured), systematic_errors(summaries)
+    spins = job.points[0].chain.counted_spins
+    sizes = {name: each / (1 if name == "correlators" else spins) for name, each in systematic.items()}
+    sizes = {name: np.where(each > ROUNDING, each, np.nan) for name, each in sizes.items()}
+    sizes = {name: each for name, each in sizes.items() if np.isfinite(each[np.isfinite(x)]).any()}
+    figure, panels = _panels([*quantities, *(["systematic"] if sizes else [])])
+
+    shades = None
+    if len(distinct := np.unique(other)) > MOST_LABELS:
+        shades = ScalarMappable(Normalize(distinct[0], distinct[np.isfinite(distinct)][-1]), "viridis")
+        figure.colorbar(shades, ax=list(panels.values()), label=f"{other_name} ({unit[other_name].name})")
+    for count, value in enumerate(distinct):
+        chosen = sorted(np.flatnonzero((other == value) & np.isfinite(x)), key=lambda number: x[number])
+        label = f"{value:.4g} {unit[other_name].name}" if job.scale else f"{other_name} {value:.4g}"
+        color: Any = shades.to_rgba(value) if shades else f"C{count}"
+        for name, pairs in quantities.items():
+            means, errors = pairs[:, chosen] * unit[name].factor
+            shown = label if name == "energy" and not shades else None
+            _curve(panels[name], x[chosen], means, errors, color=color, label=shown)
+            if name in systematic:
+                band = systematic[name][chosen] * unit[name].factor
+                panels[name].fill_between(
+                    x[chosen], means - band, means + band, color=color, alpha=0.25, lw=0
+                )
+        for name, each in sizes.items():
+            _curve(
+                panels["systematic"], x[chosen], each[chosen], np.zeros(1), color=color, ls=ERROR_STYLES[name]
+            )
+
+    for number, points in enumerate(measured):
+        at, seen, error = (points.columns[name] for name in (axis, points.quantity, "error"))
+        marker = MARKERS[number % len(MARKERS)]
+        panels[points.quantity].errorbar(
+            at, seen, error, fmt=f"k{marker}", ms=4, mfc="none", label=plain(points.name)
+        )
+    for name in quantities:
+        panels[name].set_ylabel(f"{name.replace('_', ' ')} ({unit[name].name})")
+        if panels[name].get_legend_handles_labels()[0]:
+            panels[name].legend(frameon=False, fontsize="small")
+    if sizes:
+        _label_errors(panels["systematic"], list(sizes))
+    if "magnetization" in panels and np.abs(panels["magnetization"].get_ylim()).max() < 1e-4:
+        panels["magnetization"].set_ylim(-0.05, 0.05)  # zero, but for truncation
+    if axis == "temperature" and _crowded_at_the_start(x):
+        panels["energy"].set_xscale("log")
+    figure.suptitle(f"{job.size}, per spin")
+    figure.supxlabel(f"{axis} ({unit[axis].name})", fontsize="medium")
+    return figure
+
+
+def _label_errors(axes: Axes, names: list[str]) -> None:
+    axes.set(yscale="log", ylabel="systematic error (model units)")
+    lines = [Line2D([], [], color="k", linewidth=1.2, linestyle=ERROR_STYLES[name]) for name in names]
+    labels = [f"{name}, relative" if name == "correlators" else name for name in names]
+    axes.legend(lines, labels, frameon=False, fontsize="small")
