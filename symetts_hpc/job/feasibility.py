@@ -1,5 +1,7 @@
 """Models that the engine cannot do, or not with the symmetry that a job asks for."""
 
+from collections.abc import Iterator
+
 from symetts_hpc.calculation import limits
 from symetts_hpc.errors import BadKey
 from symetts_hpc.job.model import Material
@@ -40,42 +42,36 @@ def require_small_gates(chain: Chain) -> None:
             )
 
 
-def require_sense_without_ends(file: JobFile, chain: Chain) -> None:
-    """Refuse the keys that an infinite chain cannot honour."""
+def _senseless_without_ends(file: JobFile) -> Iterator[tuple[str, str]]:
+    """Keys of the file, each with what an infinite chain does instead."""
     ensemble, table = file.ensemble, file.structure_factor
+    if "method" in ensemble.model_fields_set and ensemble.method != "purification":
+        yield "ensemble.method", "is purified, and never sampled"
     for key in "samples", "seed", "collapse", "chains", "warmup":
         if key in ensemble.model_fields_set:
-            raise BadKey(
-                f"ensemble.{key}", "an infinite chain is not sampled; remove it, or give a number of sites"
-            )
-    if "method" in ensemble.model_fields_set and ensemble.method != "purification":
-        raise BadKey(
-            "ensemble.method",
-            "an infinite chain is purified, and never sampled; remove it, or give a number of sites",
-        )
+            yield f"ensemble.{key}", "is not sampled"
     if file.real_time.backward_ancillas is False:
-        raise BadKey(
-            "real_time.backward_ancillas", "time doubling on an infinite chain needs them; remove it"
-        )
+        yield "real_time.backward_ancillas", "always evolves its ancillas backwards, as time doubling needs"
     if table is not None:
-        refusals = {
-            "source": (
-                "source" in table.model_fields_set,
-                "has neither a centre nor ends, and gives every k at once",
-            ),
-            "transform": (table.transform == "sine", "has no standing waves"),
-            "elastic": (
-                table.elastic and "elastic" in table.model_fields_set,
-                "has Bragg peaks of infinite height",
-            ),
-            "solver": (table.solver != "time", "has no bounded spectrum to expand in"),
-        }
-        for key, (refused, reason) in refusals.items():
-            if refused:
-                raise BadKey(
-                    f"structure_factor.{key}",
-                    f"an infinite chain {reason}; remove it, or give a number of sites",
-                )
+        if "source" in table.model_fields_set:
+            yield "structure_factor.source", "has neither a centre nor ends, and gives every k at once"
+        if table.transform == "sine":
+            yield "structure_factor.transform", "has no standing waves"
+        if table.elastic and "elastic" in table.model_fields_set:
+            yield "structure_factor.elastic", "has Bragg peaks of infinite height"
+        if table.solver != "time":
+            yield "structure_factor.solver", "has no bounded spectrum to expand in"
+    for key in sorted(file.chebyshev.model_fields_set):
+        yield f"chebyshev.{key}", "has no bounded spectrum to expand in"
+
+
+def require_sense_without_ends(file: JobFile, chain: Chain) -> None:
+    """Refuse the keys that an infinite chain cannot honour, all in one message."""
+    ensemble = file.ensemble
+    if refused := list(_senseless_without_ends(file)):
+        (key, reason), others = refused[0], ", ".join(other for other, _ in refused[1:])
+        also = f" (and also {others})" if others else ""
+        raise BadKey(key, f"an infinite chain {reason}; remove it{also}, or give a number of sites")
     for holder, states, limit in limits.dense_sizes(chain):
         if states**2 > limit and (ensemble.beta or any(each.value for each in ensemble.temperature or ())):
             raise BadKey(

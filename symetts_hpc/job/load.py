@@ -1,6 +1,7 @@
 """From a file to a Job, or to one message that says what is wrong with it."""
 
 from pathlib import Path
+from typing import Any
 
 from symetts_hpc.calculation import limits
 from symetts_hpc.errors import BadKey, InputError
@@ -32,16 +33,38 @@ def parse_job(text: str, name: str = "job") -> Job:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     try:
-        file = schema.validate(tables)
-        model = material(file.model)
-        points = resolve_points(file, model)
+        return _resolved(tables, text)
     except BadKey as problem:
         raise InputError(f"{name}: {locate(problem, text, tables)}") from None
+
+
+def without_ends(job: Job) -> Job | None:
+    """A finite job on the infinite chain with its defaults, or None if that cannot do it."""
+    tables = parse(job.text)
+    tables["model"]["sites"] = "infinite"
+    tables.pop("imaginary_time", None)
+    kept = {
+        "ensemble": ("temperature", "beta"),
+        "real_time": ("t_max",),
+        "structure_factor": ("components", "k", "q", "q_perpendicular", "solver"),
+    }
+    for name in kept.keys() & tables.keys():
+        tables[name] = {key: value for key, value in tables[name].items() if key in kept[name]}
+    try:
+        return _resolved(tables, "")
+    except BadKey:
+        return None
+
+
+def _resolved(tables: dict[str, Any], text: str) -> Job:
+    file = schema.validate(tables)
+    model = material(file.model)
+    points = resolve_points(file, model)
     return Job(
         points=points,
         samples=file.ensemble.samples,
         seed=file.ensemble.seed,
-        chains=file.ensemble.chains,
+        chains=1 if model.chain.infinite else file.ensemble.chains,  # so that an array shares out the points
         warmup=file.ensemble.warmup,
         text=text,
         warnings=(*doubts(file, points), *repeats(file, model), *momentless_ions(file)),

@@ -33,6 +33,8 @@ def _sites(value: Any) -> int | str:
         isinstance(value, str) and value.strip().lower() in ("infinite", "inf", "infinity", "∞")
     ):
         return "infinite"
+    if isinstance(value, str) and not value.strip().isdigit():
+        raise ValueError('expected a whole number, or "infinite"')
     try:
         return whole(2, limits.SITES)(value)
     except ValueError as error:

@@ -81,7 +81,7 @@ def _dynamics(file: JobFile, material: Material, points: tuple[Point, ...]) -> d
         tables[first.solver.table] = keys
     if not first.evolution.has_steps:
         tables["real_time"] = {key: evolution[key] for key in ("cutoff", "max_bond")}
-    elif file.ensemble.method == "purification":
+    elif file.ensemble.method == "purification" and not material.chain.infinite:
         backward = [point.method.keys().get("backward_ancillas", False) for point in points]
         tables["real_time"]["backward_ancillas"] = _per_point(backward)
     if material.chain.infinite:

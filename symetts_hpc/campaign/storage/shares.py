@@ -73,6 +73,11 @@ class Share:
         return "samples.h5" if self.count == 1 else f"samples-{self.number}-of-{self.count}.h5"
 
     def check(self, job: Job) -> None:
+        if job.infinite and self.count > (most := len(job.points)):
+            raise InputError(
+                f"cannot cut this job into {self.count} shares: a share takes whole points, and it has "
+                f"{most}. Use fewer shares, with more ranks or threads in each."
+            )
         if self.count > (most := job.chains * len(job.points)):
             raise InputError(
                 f"cannot cut this job into {self.count} shares: a share takes whole Markov chains, and there "
