@@ -1,13 +1,16 @@
 """What a job will cost, from a short trial of each point on this machine."""
 
+import math
 import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symetts_hpc.calculation.method import Arrays, Key
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.scheduling import kernel_loading
 from symetts_hpc.campaign.scheduling.executor import chain_step
@@ -17,11 +20,15 @@ from symetts_hpc.campaign.storage.layout import data_bytes
 from symetts_hpc.campaign.storage.shares import Share, active_chains
 from symetts_hpc.held_signals import deliver_signals, held_signals
 from symetts_hpc.job import Job
+from symetts_hpc.job.load import without_ends
 
 TRIAL_SECONDS = 60.0
 """For the whole job, but at least SHORTEST_TRIAL for each point."""
 SHORTEST_TRIAL = 1.0
 TRIAL_SEEDS = 8
+MUCH_CHEAPER = 5
+WORTH_SAVING = 30.0
+"""Seconds. No other way is sought for a job that takes less."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class PointEstimate:
     core_hours: float
     lower_bound: bool
     """The trial ended before any evolution did. Later times cost more, by a factor nobody knows yet."""
+    extrapolated: bool = False
+    """From evolutions to shorter times, which need less memory."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,21 @@ class Estimate:
 
     @property
     def lower_bound(self) -> bool:
-        """Whether time and memory are "at least" and not "about"."""
+        """Whether the time is "at least" and not "about"."""
         return any(point.lower_bound for point in self.points)
+
+    @property
+    def memory_is_lower_bound(self) -> bool:
+        return any(point.lower_bound or point.extrapolated for point in self.points)
+
+
+@dataclass(frozen=True)
+class Saving:
+    """What the infinite chain would cost, at some of the points of a finite job."""
+
+    numbers: tuple[int, ...]
+    finite_hours: float
+    infinite_hours: float
 
 
 def _alarm(seconds: float) -> Callable[[], None]:
@@ -63,7 +85,7 @@ def _alarm(seconds: float) -> Callable[[], None]:
 
 def _try_chain(job: Job, number: int, seconds: float) -> tuple[float, list[np.ndarray]]:
     """The cost of a step, and the last seeds that the first chain reaches in the time given."""
-    started, pulse = time.perf_counter(), _alarm(seconds)
+    started, pulse = time.process_time(), _alarm(seconds)
     state, seeds = None, []
     try:
         for step in range(job.warmup + TRIAL_SEEDS):
@@ -72,28 +94,84 @@ def _try_chain(job: Job, number: int, seconds: float) -> tuple[float, list[np.nd
             seeds.append(entry["seed"].copy())
     except Interrupted:
         pass
-    return (time.perf_counter() - started) / max(len(seeds), 1), seeds[::-1][:TRIAL_SEEDS]
+    return (time.process_time() - started) / max(len(seeds), 1), seeds[::-1][:TRIAL_SEEDS]
+
+
+class _SharedWork:
+    """Done once for all points, as in a run."""
+
+    def __init__(self, seconds: float) -> None:
+        self.shelf: dict[Key, Arrays] = {}
+        self._summaries: dict[Key, np.ndarray] = {}
+        self._seconds_left = seconds
+
+    def try_for(self, point: Point) -> tuple[float, bool]:
+        """The cost of what the point adds to it, and whether that finished."""
+        if not point.method.missing_shared(point, self._summaries):
+            return 0.0, True
+        started, pulse = time.process_time(), _alarm(self._seconds_left)
+        clock = time.perf_counter()
+        with suppress(Interrupted):
+            while missing := point.method.missing_shared(point, self._summaries):
+                pulse()
+                self._summaries[missing[0]] = point.method.do_shared(point, missing[0], self.shelf, pulse)
+        self._seconds_left -= time.perf_counter() - clock
+        return time.process_time() - started, not missing
 
 
 def _try_part(
-    point: Point, seed: np.ndarray | None, part: int, pulse: Callable[[], None]
+    point: Point, seed: np.ndarray | None, part: int, pulse: Callable[[], None], shared: _SharedWork
 ) -> tuple[float, bool]:
     """Its cost, and whether it finished. If not, the stored times to come cost as much as the last."""
-    marks = [time.perf_counter()]
+    marks = [time.process_time()]
     try:
-        run = point.method.start_part(point, seed, part, None, pulse)
+        run = point.method.start_part(point, seed, part, None, pulse, shared.shelf)
         while not run.done:
             run.advance()
-            marks.append(time.perf_counter())
+            marks.append(time.process_time())
     except Interrupted:
-        marks.append(time.perf_counter())
+        marks.append(time.process_time())
         advances = np.diff(marks)
         to_come = point.dynamics.solver.advances(point.dynamics) - len(advances) if point.dynamics else 0
-        return float(advances.sum() + to_come * advances[1:][-2:].max(initial=0)), False
+        return float(advances.sum() + max(0, to_come) * advances[1:][-2:].max(initial=0)), False
     return marks[-1] - marks[0], True
 
 
-def _estimate_point(job: Job, number: int, seconds: float) -> PointEstimate:
+def _shortened(point: Point, divisor: int) -> Point:
+    assert point.dynamics is not None
+    intervals = math.ceil(point.dynamics.intervals / divisor)
+    t_max = intervals * point.dynamics.measure_every
+    return replace(point, dynamics=replace(point.dynamics, t_max=t_max, intervals=intervals))
+
+
+def _try_light_cone(point: Point, seconds: float, shared: _SharedWork) -> PointEstimate:
+    """An infinite chain's evolution, from whole ones to a quarter and to half of t_max.
+
+    Entanglement grows at most linearly in time, so the cost is taken to grow exponentially. In azurite and
+    the Heisenberg chain that was within a factor 1.5.
+    """
+    pulse, end, parts = _alarm(seconds), time.perf_counter() + seconds, len(point.parts)
+    costs: list[float] = []
+    extrapolated = False
+    for part in range(parts):
+        quarter, done = _try_part(_shortened(point, 4), None, part, pulse, shared)
+        half, done = _try_part(_shortened(point, 2), None, part, pulse, shared) if done else (quarter, False)
+        if not done:
+            if costs:
+                break
+            least = 2 * half * parts
+            return PointEstimate(0.0, least, least / 3600, lower_bound=True)
+        cost, done = half * max(2.0, (half / max(quarter, 1e-3)) ** 2), False
+        if 2 * cost * (parts - part) < end - time.perf_counter():
+            whole, done = _try_part(point, None, part, pulse, shared)
+            cost = whole if done else max(whole, cost)
+        costs.append(cost)
+        extrapolated = extrapolated or not done
+    total = float(np.mean(costs)) * parts
+    return PointEstimate(0.0, total, total / 3600, False, extrapolated or len(costs) < parts)
+
+
+def _try_samples(job: Job, number: int, seconds: float, shared: _SharedWork) -> PointEstimate:
     point, pulse = job.points[number], _alarm(seconds)
     seeds: Sequence[np.ndarray | None]
     step_seconds, seeds = _try_chain(job, number, seconds / 3) if job.steps_at(number) else (0.0, [None])
@@ -103,7 +181,7 @@ def _estimate_point(job: Job, number: int, seconds: float) -> PointEstimate:
     for trial, seed in enumerate(seeds):
         # Different parts from the middle on; a short last one would stand badly for the others.
         part = (len(pieces) // 2 + trial) % max(1, len(pieces) - 1)
-        cost, done = _try_part(point, seed, part, pulse)
+        cost, done = _try_part(point, seed, part, pulse, shared)
         finished = finished or done
         if done or not costs or cost > np.mean(costs):
             costs.append(cost)
@@ -116,11 +194,45 @@ def _estimate_point(job: Job, number: int, seconds: float) -> PointEstimate:
     return PointEstimate(step_seconds, sample_seconds, hours, lower_bound=not finished)
 
 
+def _estimate_points(job: Job, numbers: Sequence[int], seconds: float) -> tuple[PointEstimate, ...]:
+    """Shared work counts for the first point that needs it. Time that a point leaves goes to the others."""
+    kernel_loading.warm(job.points)
+    shared, end, found = _SharedWork(max(0.7 * seconds, SHORTEST_TRIAL)), time.perf_counter() + seconds, []
+    for tried, number in enumerate(numbers):
+        point = job.points[number]
+        preparation, ready = shared.try_for(point)
+        share = max((end - time.perf_counter()) / (len(numbers) - tried), SHORTEST_TRIAL)
+        if not ready:
+            own = PointEstimate(0.0, 0.0, 0.0, lower_bound=True)
+        elif point.chain.infinite and point.dynamics:
+            own = _try_light_cone(point, share, shared)
+        else:
+            own = _try_samples(job, number, share, shared)
+        if job.samples_at(number) == 1:
+            own = replace(own, sample_seconds=own.sample_seconds + preparation)
+        found.append(replace(own, core_hours=own.core_hours + preparation / 3600))
+    return tuple(found)
+
+
 @held_signals()
 def estimate(job: Job, seconds: float = TRIAL_SECONDS) -> Estimate:
     """Seeds that recur are not counted on, so a run at low temperature may cost far less."""
-    kernel_loading.warm(job.points)
-    each = max(seconds / len(job.points), SHORTEST_TRIAL)
-    points = tuple(_estimate_point(job, number, each) for number in range(len(job.points)))
+    points = _estimate_points(job, range(len(job.points)), seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Estimate(points, peak, data_bytes(job, Share()))
+
+
+@held_signals()
+def saving_without_ends(job: Job, cost: Estimate, seconds: float = TRIAL_SECONDS / 2) -> Saving | None:
+    """If a trial finds the infinite chain much cheaper. With dynamics, only the costliest point is tried."""
+    if job.infinite or 3600 * cost.core_hours < WORTH_SAVING or (twin := without_ends(job)) is None:
+        return None
+    numbers = tuple(range(len(job.points)))
+    if job.points[0].dynamics:
+        numbers = (max(numbers, key=lambda number: cost.points[number].core_hours),)
+    finite = sum(cost.points[number].core_hours for number in numbers)
+    trial = _estimate_points(twin, numbers, min(seconds, 2 * 3600 * finite / MUCH_CHEAPER))
+    infinite = sum(each.core_hours for each in trial)
+    if any(each.lower_bound for each in trial) or MUCH_CHEAPER * infinite > finite:
+        return None
+    return Saving(numbers, finite, infinite)

@@ -8,6 +8,7 @@ import typer
 from symetts_hpc.cli.run import JobFile
 
 if TYPE_CHECKING:
+    from symetts_hpc.campaign.cost import Estimate, Saving
     from symetts_hpc.job import Job
 
 
@@ -18,14 +19,14 @@ def check(
     ] = False,
 ) -> None:
     """Validate a job and print it as understood."""
-    from symetts_hpc.cli.terminal import print_table, print_warnings
+    from symetts_hpc.cli.terminal import print_points, print_table, print_warnings
     from symetts_hpc.job import load_job
     from symetts_hpc.report.summary import model_unit, points_table, settings_table
 
     job = load_job(job_file)
     print_table(settings_table(job), sys.stdout)
     print(f"\n{model_unit(job)}\n")
-    print_table(points_table(job), sys.stdout)
+    print_points(job, points_table(job), sys.stdout)
     print_warnings(job.warnings)
     if estimate:
         _print_estimate(job)
@@ -34,25 +35,55 @@ def check(
 def _print_estimate(job: "Job") -> None:
     from rich.filesize import decimal
 
-    from symetts_hpc.campaign.cost import estimate
+    from symetts_hpc.campaign.cost import estimate, saving_without_ends
     from symetts_hpc.cli.progress import show_messages
-    from symetts_hpc.cli.terminal import print_table
+    from symetts_hpc.cli.terminal import print_points
 
     show_messages()
     print("Trying each point on this machine...", file=sys.stderr, flush=True)
     cost = estimate(job)
+    print()
+    print_points(job, _cost_table(job, cost), sys.stdout)
+    time, memory = (
+        "at least" if each else "about" for each in (cost.lower_bound, cost.memory_is_lower_bound)
+    )
+    hours = f"{_rough(cost.core_hours)} core-hours"
+    if cost.core_hours < 1:
+        hours += f" ({_duration(cost.core_hours)})"
+    print(
+        f"\nThe job needs {time} {hours}, {memory} {decimal(cost.memory_bytes)} of memory per rank, "
+        f"and {decimal(cost.disk_bytes)} of disk.",
+        flush=True,
+    )
+    if saving := saving_without_ends(job, cost):
+        print(f"\n{_advice(job, cost, saving)}")
+
+
+def _cost_table(job: "Job", cost: "Estimate") -> list[list[str]]:
     rows = [["point", "seconds per chain step", "seconds per sample", "core-hours"]]
     for point, each in zip(job.points, cost.points, strict=True):
         bound = "at least " if each.lower_bound else ""
         costs = [bound + _rough(each.sample_seconds), bound + _rough(each.core_hours)]
         rows.append([job.describe(point), _rough(each.step_seconds), *costs])
-    print()
-    print_table(rows, sys.stdout)
-    bound = "at least" if cost.lower_bound else "about"
-    print(
-        f"\nThe job needs {bound} {_rough(cost.core_hours)} core-hours, {bound} "
-        f"{decimal(cost.memory_bytes)} of memory per rank, and {decimal(cost.disk_bytes)} of disk."
+    return [["point", "core-seconds"], *([row[0], row[2]] for row in rows[1:])] if job.infinite else rows
+
+
+def _advice(job: "Job", cost: "Estimate", saving: "Saving") -> str:
+    where = "for this job"
+    if len(saving.numbers) < len(job.points):
+        where = f"at the costliest point ({job.describe(job.points[saving.numbers[0]])})"
+    bound = "at least " if any(cost.points[number].lower_bound for number in saving.numbers) else ""
+    return (
+        f"An infinite chain would be much cheaper: about {_duration(saving.infinite_hours)} {where}, against "
+        f"{bound}{_duration(saving.finite_hours)}.\nIt has no ends and no noise. To use it, set sites = "
+        '"infinite", and remove the keys that `symetts check` then names.'
     )
+
+
+def _duration(hours: float) -> str:
+    if hours >= 1:
+        return f"{_rough(hours)} core-hours"
+    return f"{_rough(60 * hours)} core-minutes" if hours >= 1 / 30 else f"{_rough(3600 * hours)} core-seconds"
 
 
 def _rough(value: float) -> str:
