@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     import xarray
 
 
-def run(job: str | os.PathLike[str], out: str | os.PathLike[str]) -> "xarray.Dataset":
+def run(job: str | os.PathLike[str], out: str | os.PathLike[str], *, threads: int = 1) -> "xarray.Dataset":
     """Run, resume or extend a job in this process, as `symetts run` does, and `load` its results.
 
-    `job` is the path of a job file, or its text. `out` is the run's directory. Ctrl-C stops the run cleanly,
-    and then raises KeyboardInterrupt.
+    `job` is the path of a job file, or its text. `out` is the run's directory. `threads` change no result.
+    Ctrl-C stops the run cleanly, and then raises KeyboardInterrupt.
     """
     require_posix()
     with held_signals():
@@ -24,16 +24,18 @@ def run(job: str | os.PathLike[str], out: str | os.PathLike[str]) -> "xarray.Dat
         from threadpoolctl import threadpool_limits
 
         from symetts_hpc.campaign.caller_stop import CallerStop
+        from symetts_hpc.campaign.mpi import cores
         from symetts_hpc.campaign.runner import run_job
         from symetts_hpc.cli.progress import progress_display
         from symetts_hpc.job import load_job, parse_job
 
+        cores.check_threads(threads, "threads =")
         parsed = parse_job(job) if isinstance(job, str) and "\n" in job else load_job(Path(job))
-    for warning in parsed.warnings:
+    for warning in (*parsed.warnings, *cores.crowding(1, threads)):
         warnings.warn(warning, stacklevel=2)
     stop = CallerStop()
-    with held_signals(), threadpool_limits(1), progress_display() as show:
-        run_job(parsed, Path(out), stop=stop, on_progress=show)
+    with held_signals(), threadpool_limits(1), progress_display(parsed.counted) as show:
+        run_job(parsed, Path(out), stop=stop, on_progress=show, threads=threads)
     if stop.raised is not None:
         raise stop.raised
     return load(out)

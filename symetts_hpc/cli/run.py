@@ -12,11 +12,11 @@ from symetts_hpc.errors import InputError
 
 log = logging.getLogger(__name__)
 
-MOST_THREADS = 1024
 JUDGED_BYTES = 2**26
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.", show_default=False)]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The run's directory.", show_default=False)]
+Threads = Annotated[int, typer.Option(metavar="N", help="Threads in each process. They change no result.")]
 
 
 def run(
@@ -28,14 +28,11 @@ def run(
     share: Annotated[
         str | None, typer.Option(metavar="I/N", help="Compute only share I of N, as a task of an array does.")
     ] = None,
-    threads: Annotated[
-        int, typer.Option(metavar="N", help="Threads in each process. They change no result.")
-    ] = 1,
+    threads: Threads = 1,
 ) -> None:
     """Run a job, alone or under mpiexec or srun. The same command resumes or extends it."""
-    from symetts_hpc.calculation.records import BY_MOMENTUM
     from symetts_hpc.campaign import stopping
-    from symetts_hpc.campaign.mpi import launch
+    from symetts_hpc.campaign.mpi import cores, launch
     from symetts_hpc.campaign.runner import run_job
     from symetts_hpc.campaign.slurm import allocation
     from symetts_hpc.campaign.storage.layout import data_bytes
@@ -47,17 +44,17 @@ def run(
 
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"--time-limit {time_limit:g}: expected a positive number of seconds")
-    if not 1 <= threads <= MOST_THREADS:
-        raise InputError(f"--threads {threads}: expected a number from 1 to {MOST_THREADS}")
+    cores.check_threads(threads, "--threads")
     part = Share() if share is None else Share.parse(share)
     job = load_job(job_file)
     show_messages()
-    print_warnings(job.warnings)
+    ranks = launch.world().size
+    print_warnings([*job.warnings, *cores.crowding(ranks, threads), *cores.idle_ranks(job, ranks)])
 
     limit = (time_limit or math.inf) - (time.monotonic() - stopping.STARTED)
     stop = stopping.Stop(limit, "--time-limit")
     allocation.stop_before_the_end(stop)
-    with progress_display() as show:
+    with progress_display(job.counted) as show:
         try:
             reached = run_job(job, out, launch.world(), part, stop, show, threads)
         except stopping.Interrupted:
@@ -70,7 +67,7 @@ def run(
     if not reached.finished:
         log.info(
             f"Stopped by {stopping.received_signal() or stop.reason} with {reached.done} of {reached.total} "
-            "samples done. Run the same command to go on."
+            f"{job.counted} done. Run the same command to go on."
         )
         allocation.note_clean_stop()
         raise typer.Exit(stopping.EXIT_STATUS)
@@ -79,5 +76,6 @@ def run(
     else:
         # The verdict needs the correlators, but those of a large run may not fit in a rank's memory.
         small = data_bytes(job, Share()) <= JUDGED_BYTES
-        fields = set(job.points[0].record_dtype.names or ()) - set(BY_MOMENTUM)
+        dtypes = {point.record_dtype for point in job.points}
+        fields = {name for dtype in dtypes for name in dtype.names or () if dtype[name].ndim < 2}
         print_results(read_run(out, None if small else fields))

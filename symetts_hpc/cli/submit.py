@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from symetts_hpc.cli.run import JobFile, Out
+from symetts_hpc.cli.run import JobFile, Out, Threads
 from symetts_hpc.errors import InputError, RunError
 
 
@@ -27,11 +27,13 @@ def submit(
         int,
         typer.Option(min=1, metavar="N", help="Cut the run into N shares, one for each task of an array."),
     ] = 1,
+    threads: Threads = 1,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the sbatch command and do nothing.")
     ] = False,
 ) -> None:
     """Submit a job to SLURM. It requeues itself until it is done; submit again to replace lost tasks."""
+    from symetts_hpc.campaign.mpi import cores
     from symetts_hpc.campaign.slurm import submission
     from symetts_hpc.campaign.slurm.srun import srun_options
     from symetts_hpc.campaign.storage.shares import Share
@@ -42,11 +44,13 @@ def submit(
     options = sbatch_options or []
     if options and not options[0].startswith("-"):
         raise InputError(f"unexpected argument {options[0]}: only options for sbatch may follow the job file")
+    cores.check_threads(threads, "--threads")
+    submission.require_cpus_for(threads, options)
     job = load_job(job_file)
     Share(1, array).check(job)
     show_messages()
-    print_warnings(job.warnings)
-    request = submission.Request(job_file.stem, out, ranks, array, srun_options(ranks), options)
+    print_warnings([*job.warnings, *cores.idle_ranks(job, ranks * array)])
+    request = submission.Request(job_file.stem, out, ranks, array, srun_options(ranks), options, threads)
     if dry_run:
         print(shlex.join(request.command(range(1, array + 1))))
         return

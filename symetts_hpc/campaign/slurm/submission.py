@@ -1,6 +1,7 @@
 """Handing jobs to SLURM."""
 
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -58,6 +59,20 @@ def _ranges(numbers: Sequence[int]) -> str:
     return ",".join(f"{s[0]}-{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in stretches)
 
 
+def _cpus_asked(sbatch_options: Sequence[str]) -> int | None:
+    """For each task, by the user's own options. The last counts."""
+    counts = re.findall(r"(?:^|\0)(?:--cpus-per-task[=\0]|-c\0?)(\d+)", "\0".join(sbatch_options))
+    return int(counts[-1]) if counts else None
+
+
+def require_cpus_for(threads: int, sbatch_options: Sequence[str]) -> None:
+    if (cpus := _cpus_asked(sbatch_options)) and cpus < threads:
+        raise InputError(
+            f"--threads {threads} needs that many CPUs for each rank, but the options for sbatch ask for "
+            f"{cpus}; remove --cpus-per-task, which --threads sets"
+        )
+
+
 class Request(NamedTuple):
     """Users' text travels only as arguments: no shell ever parses it, and no script contains it."""
 
@@ -67,6 +82,7 @@ class Request(NamedTuple):
     shares: int
     srun_options: Sequence[str]
     sbatch_options: Sequence[str]
+    threads: int = 1
 
     def command(self, numbers: Sequence[int]) -> list[str]:
         """The sbatch command for these shares."""
@@ -76,14 +92,23 @@ class Request(NamedTuple):
             log = str(directory / "slurm.log").replace("\\", "\\\\")
         else:
             log = str(directory).replace("%", "%%") + ("/slurm-%A_%a.log" if array else "/slurm-%j.log")
+        # Since SLURM 22.05, srun does not take this from sbatch.
+        cpus = (
+            [f"--cpus-per-task={_cpus_asked(self.sbatch_options) or self.threads}"]
+            if self.threads > 1
+            else []
+        )
         return [
             *("sbatch", "--parsable", f"--job-name={self.name}", f"--output={log}", f"--ntasks={self.ranks}"),
             *([f"--array={_ranges(numbers)}"] if array else []),
+            *cpus,
             *self.sbatch_options,
             str(SCRIPT),
             *([f"--shares={self.shares}"] if array else []),
             *self.srun_options,
+            *cpus,
             *(sys.executable, "-m", "symetts_hpc", "run", str(directory / JOB_COPY), "--out", str(directory)),
+            *([f"--threads={self.threads}"] if self.threads > 1 else []),
         ]
 
 
