@@ -4,6 +4,7 @@ import errno
 import io
 import itertools
 import os
+import sys
 from pathlib import Path
 
 import h5py
@@ -73,6 +74,21 @@ def test_no_read_that_fails_is_taken_for_damage(out, monkeypatch, failure, outco
         reads = itertools.count()
         with pytest.raises(outcome):
             read_run(out)
+
+
+def test_a_program_that_keeps_the_error_of_a_read_still_exits_cleanly(tmp_path):
+    script = """
+import gc, pathlib, sys
+from symetts_hpc.campaign.storage.access import open_for_reading
+try:
+    with open_for_reading(pathlib.Path(sys.argv[1])):
+        pass
+except OSError as error:
+    error.itself = error
+gc.freeze()
+"""
+    (path := tmp_path / "samples.h5").write_bytes(bytes(50))
+    assert support.finish([sys.executable, "-c", script, str(path)]).returncode == 0
 
 
 def test_a_row_that_is_being_written_is_not_damage(out):

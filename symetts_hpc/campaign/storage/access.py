@@ -8,6 +8,7 @@ writer only asks it where the rows are.
 import errno
 import io
 import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,11 +43,20 @@ class _Padded(io.FileIO):
         return len(view)
 
 
+def _as_hdf5(raw: io.FileIO) -> h5py.File:
+    try:
+        return h5py.File(raw, "r")
+    except BaseException as error:
+        # h5py's frames hold HDF5's reference to `raw`. If that outlives Python, HDF5 crashes at exit.
+        traceback.clear_frames(error.__traceback__)
+        raise
+
+
 @contextmanager
 def _open(path: Path) -> Iterator[tuple[h5py.File, bool]]:
     with path.open("rb", buffering=0) as raw:
         try:
-            file = h5py.File(raw, "r")
+            file = _as_hdf5(raw)
         except OSError as error:
             if "truncated file" not in str(error):
                 raise
@@ -54,7 +64,7 @@ def _open(path: Path) -> Iterator[tuple[h5py.File, bool]]:
             with file:
                 yield file, False
             return
-    with _Padded(path) as padded, h5py.File(padded, "r") as file:
+    with _Padded(path) as padded, _as_hdf5(padded) as file:
         yield file, True
 
 
