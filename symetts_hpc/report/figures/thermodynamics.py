@@ -19,6 +19,7 @@ from symetts_hpc.report.summary import Summary, systematic_errors
 
 MOST_LABELS = 10
 """More curves are told apart by a colour bar."""
+MOST_CURVES = 21
 MOST_MARKERS = 40
 ERROR_STYLES: dict[str, Any] = {"energy": "-", "magnetization": "--", "correlators": ":"}
 ROUNDING = 1e-12
@@ -75,6 +76,10 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
     if len(distinct := np.unique(other)) > MOST_LABELS:
         shades = ScalarMappable(Normalize(distinct[0], distinct[np.isfinite(distinct)][-1]), "viridis")
         figure.colorbar(shades, ax=list(panels.values()), label=f"{other_name} ({unit[other_name].name})")
+    title = f"{job.size}, per spin"
+    if len(distinct) > MOST_CURVES and not measured:
+        title += f", at {MOST_CURVES} of the {len(distinct)} {other_name}s"
+        distinct = distinct[np.linspace(0, len(distinct) - 1, MOST_CURVES).round().astype(int)]
     for count, value in enumerate(distinct):
         chosen = sorted(np.flatnonzero((other == value) & np.isfinite(x)), key=lambda number: x[number])
         label = f"{value:.4g} {unit[other_name].name}" if job.scale else f"{other_name} {value:.4g}"
@@ -109,7 +114,7 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
         panels["magnetization"].set_ylim(-0.05, 0.05)  # zero, but for truncation
     if axis == "temperature" and _crowded_at_the_start(x):
         panels["energy"].set_xscale("log")
-    figure.suptitle(f"{job.size}, per spin")
+    figure.suptitle(title)
     figure.supxlabel(f"{axis} ({unit[axis].name})", fontsize="medium")
     return figure
 
