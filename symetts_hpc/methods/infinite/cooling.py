@@ -82,17 +82,18 @@ class CoolingPass:
     def _cooled(self, stretch: Stretch) -> tuple[Arrays, Arrays]:
         """The nodes, and the state at the last. Level 0 only tells the error of the means."""
         point, ring, (start, end) = self._point, self._start(stretch), bounds(self._point, stretch.number)
+        with_variances = stretch.level > 0 and math.isfinite(point.beta)
         if stretch.number == 0:
             spins = point.chain.cell.two_spins
             log_states = sum(math.log(two_s + 1) for two_s in spins) / len(spins)
-            nodes = [_measured(ring, point, stretch.level > 0, log_states)]
+            nodes = [_measured(ring, point, with_variances, log_states)]
         else:
             before = self.nodes(stretch._replace(number=stretch.number - 1))
             log_partition = interpolated(point, stretch.number - 1, before, start).log_partition
             nodes = [Node(*before[-1])._replace(log_partition=log_partition)]
         for _ in range(INTERVALS):
             _cool(ring, point, (end - start) / INTERVALS, at_level(point.cooling, stretch.level), self._pulse)
-            nodes.append(_measured(ring, point, stretch.level > 0, nodes[0].log_partition))
+            nodes.append(_measured(ring, point, with_variances, nodes[0].log_partition))
         table, state = {"nodes": np.array(nodes, float)}, ring.to_arrays()
         self._shelf[(*stretch, _STATE)], self._shelf[stretch] = state, table
         return table, state

@@ -2,7 +2,8 @@
 
 A uniform state of definite Sz has a whole number of spin flips in each period. That fits a plateau, but not a
 magnetization that varies smoothly with the field. So a rough state without symmetry is found first, and U(1)
-is used only if its magnetization fits.
+is used only if its magnetization fits. The limit of cooling checks the state, and gives the static quantities
+wherever the state fails that check or has no symmetry: the Sz of such a state drifts by about 1e-3.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.cold_limit import Limit, refined_limit, rough_limit
 from symetts_hpc.methods.infinite.thermodynamics import field_bits, static_targets
 from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
 from symetts_hpc.mps.operators import SZ
@@ -29,9 +31,12 @@ STARTS = 3
 ROUGH_CUTOFF = 3e-3
 FINEST_LEVEL = 5
 STEP_FACTOR, CUTOFF_FACTOR = 1.2, 3.0
-ERROR_PER_CHANGE = 0.4
+ERROR_PER_CHANGE = 0.5
+STRICTER = 0.5
+"""On the energy's target: a ground state's far correlations converge more slowly than its energy."""
 BLOCK = 20
 """Steps between two looks for messages, which share one circuit."""
+BLOCKS_PER_LOOK = 2
 MOST_BLOCKS = 256
 """In one stretch of relaxing."""
 PLATEAU = 1e-4
@@ -56,6 +61,10 @@ class GroundState(NamedTuple):
     magnetization: float
     energy_error: float
     magnetization_error: float
+    capped: bool
+    excess_energy: float = 0.0
+    magnetization_misfit: float = 0.0
+    """Of the ring, against the two values above."""
 
 
 def _product(period: Period, symmetry: Symmetry, spins: list[np.ndarray], changes: list[int]) -> Ring:
@@ -96,20 +105,27 @@ class _Search:
         return np.array([expectations.exchange_energy(ring) - field * magnetization, magnetization])
 
     def relax(self, ring: Ring, field: float, step: float, cutoff: float, targets: np.ndarray) -> Relaxed:
-        """In stretches that double in length, until one changes the means by less than the targets."""
-        rules, ring.discarded, ring.capped = self.point.cooling, 0.0, False
+        """In stretches that double in length, until one changes the means by less than the targets.
+
+        Without a symmetry the state may never settle. It then ends as the lowest that was met.
+        """
+        rules, ring.capped = self.point.cooling, False
         propagator = Propagator(step, BLOCK, rules.order, field if ring.symmetry is NONE else 0.0)
         blocks = min(math.ceil(30 / fine_scale(self.point.chain) / (BLOCK * step)), MOST_BLOCKS)
-        means = np.full(2, np.inf)
+        means, lowest = np.full(2, np.inf), ring
         while True:
-            for _ in range(blocks):
+            earlier = means
+            for left in reversed(range(blocks)):
                 ring.discarded = 0.0
                 ring.cool(propagator, ring.rule(cutoff, rules.max_bond), self.pulse)
-            ring.discarded /= BLOCK
-            ring.canonical(SPARE * cutoff)
-            earlier, means = means, self._measured(ring, field)
+                ring.discarded /= BLOCK
+                if left % BLOCKS_PER_LOOK == 0:
+                    ring.canonical(SPARE * cutoff)
+                    if (now := self._measured(ring, field))[0] < means[0] or ring.symmetry is U1:
+                        means, lowest = now, ring.astype(float)
             drifts = np.abs(means - earlier)
             if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
+                ring.tensors, ring.weights = lowest.tensors, lowest.weights
                 return Relaxed(*means.tolist(), *drifts.tolist())
             blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
 
@@ -138,22 +154,46 @@ class _Search:
         )
         return symmetric if close_enough else rough
 
-    def refined(self) -> GroundState:
-        rules, field, ring = self.point.cooling, abs(self.point.field), self.start()
+    def refined(self, ring: Ring, limit: Limit | None = None) -> GroundState:
+        """Until two levels agree, or until the energy is close to that of the limit."""
+        rules, field = self.point.cooling, abs(self.point.field)
+        targets = np.array([self.targets[0] * STRICTER, np.inf if limit else self.targets[1]])
         earlier, before = ring, Relaxed(math.inf, math.inf)
         for level in range(FINEST_LEVEL + 1):
             earlier = ring.astype(float)
-            step, cutoff = (
-                rules.step / STEP_FACTOR ** (level - 1),
-                rules.cutoff / CUTOFF_FACTOR ** (level - 1),
-            )
-            looseness = 0.5 if level else 2.0
-            now = self.relax(ring, field, step, cutoff, looseness * self.targets)
+            step = rules.step / STEP_FACTOR ** (level - 1)
+            cutoff = rules.cutoff / CUTOFF_FACTOR ** (level - 1)
+            now = self.relax(ring, field, step, cutoff, (0.5 if level else 2.0) * targets)
             errors = ERROR_PER_CHANGE * np.abs(np.subtract(now[:2], before[:2])) + now[2:]
-            if level and (not rules.refines or ring.capped or (errors <= self.targets).all()):
+            close = limit is not None and now.energy - limit.means[0] <= self.targets[0] + limit.errors[0]
+            if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):
                 break
             before = now
-        return GroundState(ring, earlier, now.energy, now.magnetization, *errors.tolist())
+        return GroundState(ring, earlier, now.energy, now.magnetization, *errors.tolist(), ring.capped)
+
+    def _checked(self, state: GroundState, limit: Limit) -> GroundState | None:
+        """With an error of Sz that is no smaller than the limit can confirm. None if the limit refutes it."""
+        excess, misfit = state.energy - limit.last_energy, abs(state.magnetization - limit.means[1])
+        if excess > 3 * state.energy_error + self.targets[0]:
+            return None
+        if not self.point.field:
+            return state
+        if misfit > 3 * limit.errors[1] + self.targets[1]:
+            return None
+        return state._replace(magnetization_error=max(state.magnetization_error, misfit))
+
+    def run(self) -> GroundState:
+        point, ring = self.point, self.start()
+        state = self.refined(ring) if ring.symmetry is U1 or not point.field else None
+        if state and (checked := self._checked(state, rough_limit(point, self.pulse))):
+            return checked
+        limit = refined_limit(point, self.pulse)
+        values = *limit.means.tolist(), *limit.errors.tolist()
+        if point.dynamics is None:
+            return GroundState(ring, ring, *values, limit.capped)
+        state = state or self.refined(ring, limit)
+        misfits = state.energy - values[0], abs(state.magnetization - values[1]) if point.field else 0.0
+        return GroundState(state.ring, state.earlier, *values, limit.capped or state.capped, *misfits)
 
 
 def key_of(point: Point) -> tuple[int]:
@@ -163,7 +203,7 @@ def key_of(point: Point) -> tuple[int]:
 def ground_state(point: Point, shelf: Shelf, pulse: Pulse) -> GroundState:
     """In the field |h|, from the shelf if it is there."""
     if (arrays := shelf.get(key_of(point))) is None:
-        ring, earlier, *numbers = _Search(point, pulse).refined()
+        ring, earlier, *numbers = _Search(point, pulse).run()
         arrays = {"numbers": np.array(numbers), "symmetric": np.array([ring.symmetry is U1])}
         for prefix, each in ("ring_", ring), ("earlier_", earlier):
             arrays |= {prefix + name: array for name, array in each.to_arrays().items()}

@@ -62,10 +62,13 @@ class PartRun:
         point = self._point
         values = dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), math.nan)
         if math.isinf(point.beta):
-            ring, _, energy, magnetization, *errors = ground_state(point, self._shelf, self._pulse)
+            state = ground_state(point, self._shelf, self._pulse)
+            energy, magnetization, *errors = state[2:6]
             values |= {
-                "cooling_discarded": ring.discarded / ring.period.spin_count,
-                "cooling_capped": ring.capped,
+                "cooling_discarded": state.ring.discarded / state.ring.period.spin_count,
+                "cooling_capped": state.capped,
+                "excess_energy": state.excess_energy,
+                "magnetization_misfit": state.magnetization_misfit,
             }
             values["entropy"] = math.nan
         else:

@@ -72,6 +72,8 @@ class Infinite(Method):
 
     def record_dtype(self, point: Point) -> np.dtype:
         fields = [*STATIC_RECORD, ("entropy", "f8"), *SYSTEMATIC_RECORD]
+        if math.isinf(point.beta):
+            fields += [("excess_energy", "f8"), ("magnetization_misfit", "f8")]
         if dynamics := point.dynamics:
             rows = len(channels(point)[0]), len(point.chain.cell.two_spins)
             far = (*rows, momenta.equal_time_length(point.chain))
