@@ -78,8 +78,8 @@ class Method(ABC):
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
         """[imaginary_time], with the defaults filled in."""
 
-    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
-        """[real_time], from the solver's usual settings."""
+    def real_time(self, chain: Chain, interval: float, usual: Evolution, overrides: Overrides) -> Evolution:
+        """[real_time], from the solver's usual settings for this interval between two measurements."""
         return usual
 
     def check(self, point: "Point") -> None:  # noqa: B027 (most methods can do any point)

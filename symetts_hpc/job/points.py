@@ -75,9 +75,8 @@ def _point(file: JobFile, chain: Chain, field: float, beta: float, observed: dic
         t_max, intervals, usual = observed["solver"].timing(
             chain, field, overrides, resolution, method.cutoff_share
         )
-        dynamics = Dynamics(
-            **observed, t_max=t_max, intervals=intervals, evolution=method.real_time(usual, overrides)
-        )
+        evolution = method.real_time(chain, t_max / intervals, usual, overrides)
+        dynamics = Dynamics(**observed, t_max=t_max, intervals=intervals, evolution=evolution)
     cooling = method.cooling(chain, beta, _overrides(file, file.imaginary_time))
     if math.isfinite(beta):
         key = "ensemble.beta" if file.ensemble.beta else "ensemble.temperature"

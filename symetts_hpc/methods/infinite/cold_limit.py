@@ -20,6 +20,8 @@ from symetts_hpc.models.scales import fineness
 
 FIRST_STRETCH, LAST_STRETCH, LAST_OF_A_CHECK = 4, 9, 6
 FINEST_LEVEL = 2
+LARGE_BOND = 200
+"""Multiplets, at which cooling ends with the error that it has."""
 FROZEN = 0.06
 """An entropy per spin below which no weak coupling can still be waiting for a lower temperature."""
 _T_SQUARED = 1 / np.array([0.5, 0.75, 1.0]) ** 2
@@ -48,11 +50,13 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
         point = replace(point, cooling=point.method.cooling(point.chain, 1.0, overrides))
     cooling = CoolingPass(point, {}, pulse)
     for number in range(FIRST_STRETCH, last + 1):
-        nodes = cooling.nodes(Stretch(thermodynamics.field_bits(point), level, number))
-        beta = bounds(point, number)[1]
+        stretch = Stretch(thermodynamics.field_bits(point), level, number)
+        nodes, beta = cooling.nodes(stretch), bounds(point, number)[1]
         end = interpolated(point, number, nodes, beta)
         limit = Limit(*_extrapolated(nodes[:: INTERVALS // 2, :2]), end.energy, bool(end.capped))
         if end.log_partition + beta * end.energy < FROZEN and (limit.errors <= targets).all():
+            break
+        if cooling.largest_bond(stretch) > LARGE_BOND:
             break
     return limit
 
@@ -74,7 +78,11 @@ def refined_limit(point: Point, pulse: Pulse) -> Limit:
     for level in range(1, FINEST_LEVEL + 1):
         limit = _at_level(point, level, (3 if level == 1 else 1.5) * targets, last, pulse)
         errors = thermodynamics.ERROR_PER_CHANGE * np.abs(limit.means - earlier.means)
-        if not point.cooling.refines or limit.capped or (errors <= np.maximum(targets, limit.errors / 2)).all():
+        if (
+            not point.cooling.refines
+            or limit.capped
+            or (errors <= np.maximum(targets, limit.errors / 2)).all()
+        ):
             break
         earlier = limit
     return limit._replace(errors=np.hypot(limit.errors, errors))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution, subdivisions
+from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.thermodynamics import (
@@ -42,9 +42,15 @@ def _infinitely_hot(point: Point) -> Ring:
     return Ring(period, symmetry, tensors, [np.ones(1)] * len(tensors))
 
 
-def _cool(ring: Ring, point: Point, beta: float, rules: Evolution, pulse: Pulse) -> None:
+def _steps(point: Point, beta: float, level: int) -> int:
+    """More than the level before has, or the two would not tell their Trotter error."""
+    steps = subdivisions(beta / 2, at_level(point.cooling, level).step)
+    return max(steps, _steps(point, beta, level - 1) + 1) if level > 0 else steps
+
+
+def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> None:
     """By this much more β. The state ends canonical."""
-    steps = subdivisions(beta / 2, rules.step)
+    rules, steps = at_level(point.cooling, level), _steps(point, beta, level)
     propagator = Propagator(beta / 2 / steps, steps, rules.order, abs(point.field))
     ring.cool(propagator, ring.rule(rules.cutoff, rules.max_bond), pulse)
     ring.canonical(SPARE * rules.cutoff)
@@ -72,6 +78,10 @@ class CoolingPass:
     def nodes(self, stretch: Stretch) -> np.ndarray:
         return (self._shelf.get(stretch) or self._cooled(stretch)[0])["nodes"]
 
+    def largest_bond(self, stretch: Stretch) -> int:
+        """In multiplets, at its end."""
+        return max(map(len, self._start(stretch._replace(number=stretch.number + 1)).weights))
+
     def _start(self, stretch: Stretch) -> Ring:
         if stretch.number == 0:
             return _infinitely_hot(self._point)
@@ -92,7 +102,7 @@ class CoolingPass:
             log_partition = interpolated(point, stretch.number - 1, before, start).log_partition
             nodes = [Node(*before[-1])._replace(log_partition=log_partition)]
         for _ in range(INTERVALS):
-            _cool(ring, point, (end - start) / INTERVALS, at_level(point.cooling, stretch.level), self._pulse)
+            _cool(ring, point, (end - start) / INTERVALS, stretch.level, self._pulse)
             nodes.append(_measured(ring, point, with_variances, nodes[0].log_partition))
         table, state = {"nodes": np.array(nodes, float)}, ring.to_arrays()
         self._shelf[(*stretch, _STATE)], self._shelf[stretch] = state, table
@@ -105,6 +115,6 @@ class CoolingPass:
         if (left := self._point.beta - start) > 0:
             pieces = subdivisions(left, (end - start) / INTERVALS)
             for _ in range(pieces):
-                _cool(ring, self._point, left / pieces, at_level(self._point.cooling, level), self._pulse)
+                _cool(ring, self._point, left / pieces, level, self._pulse)
         ring.period = period_of(self._point.chain, "backward")
         return ring

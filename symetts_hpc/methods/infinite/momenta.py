@@ -65,13 +65,23 @@ def correlators(point: Point, equal_time: np.ndarray, changes: np.ndarray) -> np
     return np.stack(values, axis=-2)
 
 
-def relative_distance(point: Point, first: np.ndarray, second: np.ndarray, on_site: np.ndarray) -> float:
-    """Of two C[..., momentum, time], windowed and in the L2 norm. `on_site` is the mean of C[...] over k."""
-    dynamics = point.dynamics
-    assert dynamics is not None
-    weights = window(dynamics.times, dynamics.t_max)
+def relative_error(
+    point: Point, equal_time: np.ndarray, changes: np.ndarray, far_errors: np.ndarray, errors: np.ndarray
+) -> float:
+    """Of C, windowed and in the L2 norm, from its two tables and their errors.
+
+    A line whose weight is wrong at t = 0 is taken to stay wrong by that share.
+    """
+    assert point.dynamics is not None
+    weights = window(point.dynamics.times, point.dynamics.t_max)
     weights[[0, -1]] *= math.sqrt(0.5)
-    stored = slice(len(weights))
-    floor = WEAKEST * np.linalg.norm(on_site) * np.linalg.norm(weights) * math.sqrt(first.shape[-2])
-    size = max(float(np.linalg.norm(weights * first[..., stored])), float(floor), 1e-9)
-    return float(np.linalg.norm(weights * (first - second)[..., stored]) / size)
+    values, differences = (
+        correlators(point, *tables)[..., :-1] for tables in ((equal_time, changes), (0 * equal_time, errors))
+    )
+    norms, on_site = np.linalg.norm(weights * values, axis=-1), equal_time[..., 0].mean(axis=-1)
+    weak = WEAKEST * np.linalg.norm(on_site) / math.sqrt(on_site.size) + 1e-9
+    at_start = np.abs(correlators(point, far_errors, 0 * errors[..., :1])[..., 0])
+    weak_norm = weak * np.linalg.norm(weights)
+    inherited = at_start * np.hypot(norms, weak_norm) / np.hypot(np.abs(values[..., 0]), weak)
+    error = math.hypot(np.linalg.norm(weights * differences), np.linalg.norm(inherited))
+    return float(error / max(np.linalg.norm(norms), weak_norm * math.sqrt(norms.size)))

@@ -2,40 +2,23 @@
 
 import math
 import time
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
-from symetts_hpc.calculation.point import Dynamics, Point
-from symetts_hpc.methods.infinite import momenta, thermodynamics
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.ground import ground_state
+from symetts_hpc.methods.infinite.levels import Level
 from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.ring import Ring
 
-FINEST_LEVEL = 5
-STEP_FACTORS = {2: 1.5, 4: 1.25}
-"""From one level to the next, for each order. The cutoff halves."""
-STALLED = 0.8
-"""Refining ends if a level's change is more than this share of the last one's."""
-
-
-def rules_at(dynamics: Dynamics, level: int) -> Evolution:
-    """A point's own settings are those of level 0 if it refines them, and otherwise those of level 1."""
-    rules, interval = dynamics.evolution, dynamics.measure_every
-    steps, factor = subdivisions(interval, rules.step), STEP_FACTORS[rules.order]
-    if not rules.refines:
-        # One step cannot get longer, so a shorter one shows its error.
-        other = replace(rules, step=interval / (math.floor(steps / factor) or 2), cutoff=2 * rules.cutoff)
-        return rules if level else other
-    for _ in range(level):
-        steps = math.ceil(steps * factor)
-    return replace(rules, step=interval / steps, cutoff=rules.cutoff / 2**level)
+BACKGROUND_ERROR_PER_CHANGE = 1.0
+"""A ground state's correlations gain less from a level than its energy does."""
 
 
 class PartRun:
@@ -43,7 +26,8 @@ class PartRun:
         self._point, self._part, self._pulse, self._shelf = point, part, pulse, shelf
         self._record = np.zeros((), point.record_dtype)
         self._response: Response | None = None
-        self._level, self._last_change, self.done = 0, math.inf, False
+        self._level = self._before = levels.companion(point.dynamics) if point.dynamics else Level(0, 1, 0.0)
+        self._trotter, self.done = 0.0, False
         if saved is not None:
             self._restore(saved)
 
@@ -53,10 +37,11 @@ class PartRun:
 
     @cached_property
     def _rings(self) -> list[Ring]:
-        """The background, and for a ground state that of the level before."""
+        """The background, and that of the level of cooling before."""
         if math.isinf(self._point.beta):
             return list(ground_state(self._point, self._shelf, self._pulse)[:2])
-        return [CoolingPass(self._point, self._shelf, self._pulse).state(self._thermal.level)]
+        cooling, level = CoolingPass(self._point, self._shelf, self._pulse), self._thermal.level
+        return [cooling.state(level), cooling.state(level - 1)]
 
     def _statics(self) -> dict[str, float]:
         point = self._point
@@ -89,9 +74,8 @@ class PartRun:
         }
 
     def _new_response(self) -> Response:
-        assert self._point.dynamics is not None
-        name, rules = channels(self._point)[0][self._part], rules_at(self._point.dynamics, self._level)
-        return Response(self._point, name, rules, self._rings[0], self._pulse)
+        name = channels(self._point)[0][self._part]
+        return Response(self._point, name, self._level, self._rings[0], self._pulse)
 
     def advance(self) -> None:
         started, record = time.perf_counter(), self._record
@@ -100,7 +84,7 @@ class PartRun:
         else:
             self._response.advance()
         if response := self._response:
-            stage = max(0, 2 * response.steps - 1)
+            stage = max(0, response.measured - 1)
             for name, value in response.largest().items():
                 record[name][stage:] = value
             record["elapsed"][stage:] = record["seconds"] + time.perf_counter() - started
@@ -110,39 +94,41 @@ class PartRun:
 
     def _prepare(self) -> None:
         point, record = self._point, self._record
-        if self._level == 0:
+        if self._level.number == 0:
             for name, value in self._statics().items():
                 record[name] = value
         if point.dynamics is None:
             self.done = True
             return
         self._response = self._new_response()
-        if self._level == 0:
+        if self._level.number == 0:
             length = momenta.equal_time_length(point.chain)
-            tables = [
-                equal_time(point, ring, self._response.name, length, self._pulse) for ring in self._rings
-            ]
-            for name, table in ("equal_time", tables[0]), ("earlier_equal_time", tables[-1]):
-                record[name][self._part] = by_sublattice(point, self._rings[0], table)
+            table, earlier = (
+                by_sublattice(point, ring, equal_time(point, ring, self._response.name, length, self._pulse))
+                for ring in self._rings
+            )
+            record["equal_time"][self._part] = table
+            record["equal_time_errors"][self._part] = BACKGROUND_ERROR_PER_CHANGE * (earlier - table)
         self._response.begin()
 
     def _finish_level(self, response: Response) -> None:
-        point, record, part = self._point, self._record, self._part
-        record["earlier_changes"][part] = record["changes"][part]
-        record["changes"][part] = by_sublattice(point, response.ring, response.changes)
-        if self._level:
+        point, record, part, level = self._point, self._record, self._part, self._level
+        dynamics, changes = response.dynamics, by_sublattice(point, response.ring, response.changes)
+        following: Level | None = levels.own_level(dynamics)
+        if level.number:
+            # Where the earlier level skipped times, the others stand for them in the norm.
+            differences, skip = np.zeros_like(changes), self._before.skip
+            differences[..., :-1:skip] = math.sqrt(skip) * (record["changes"][part] - changes)[..., :-1:skip]
             table = record["equal_time"][part]
-            new, old = (
-                momenta.correlators(point, table, record[name][part])
-                for name in ("changes", "earlier_changes")
-            )
-            change = momenta.relative_distance(point, new, old, table[:, 0].mean())
-            hopeless = (
-                record["capped"].any() or change > STALLED * self._last_change or self._level == FINEST_LEVEL
-            )
-            self.done = bool(change <= point.tolerance or hopeless or not response.rules.refines)
-            self._last_change = change
-        self._response, self._level = None, self._level + 1
+            change = momenta.relative_error(point, table, changes, np.zeros_like(table), differences)
+            errors = levels.errors_of(dynamics, level, self._before, change, self._trotter)
+            record["change_errors"][part] = differences * (errors.total / change if change else 0.0)
+            record["last_step"], record["last_cutoff"] = response.rules.step, level.cutoff
+            bond, self._trotter = int(record["bond_multiplets"].max()), errors.trotter
+            following = levels.following(dynamics, level, errors, point.tolerance, bond)
+        self.done = following is None or bool(level.number and record["capped"].any())
+        record["changes"][part] = changes
+        self._response, self._before, self._level = None, level, following or level
 
     def result(self) -> np.ndarray:
         return self._record
@@ -150,7 +136,8 @@ class PartRun:
     def snapshot(self) -> Arrays:
         arrays = {
             "record": np.frombuffer(self._record.tobytes(), np.uint8),
-            "progress": np.array([self._level, self._last_change, self.done]),
+            "levels": np.array([self._level, self._before]),
+            "progress": np.array([self._trotter, self.done]),
         }
         if self._response:
             arrays |= {f"response_{name}": array for name, array in self._response.snapshot().items()}
@@ -158,8 +145,11 @@ class PartRun:
 
     def _restore(self, saved: Arrays) -> None:
         self._record = np.frombuffer(saved["record"].tobytes(), self._record.dtype).reshape(()).copy()
-        level, self._last_change, done = saved["progress"].tolist()
-        self._level, self.done = int(level), bool(done)
+        self._level, self._before = (
+            Level(int(number), int(steps), cutoff, int(skip))
+            for number, steps, cutoff, skip in saved["levels"].tolist()
+        )
+        self._trotter, self.done = float(saved["progress"][0]), bool(saved["progress"][1])
         if arrays := under(saved, "response_"):
             self._response = self._new_response()
             self._response.restore(arrays)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution, subdivisions
+from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.transform import window
+from symetts_hpc.methods.infinite.levels import Level
 from symetts_hpc.methods.infinite.momenta import cone_length, spins_per_time
 from symetts_hpc.methods.response.evolving import SINGLE_PRECISION_CUTOFF
 from symetts_hpc.mps import threads
@@ -61,12 +62,13 @@ def equal_time(point: Point, ring: Ring, name: str, length: int, pulse: Pulse) -
 
 
 class Response:
-    """Each `advance` evolves by one interval, which gives C at two more times."""
+    """Each `advance` evolves by one interval, which gives C at two more times, or else skips to one."""
 
-    def __init__(self, point: Point, name: str, rules: Evolution, ring: Ring, pulse: Pulse) -> None:
+    def __init__(self, point: Point, name: str, level: Level, ring: Ring, pulse: Pulse) -> None:
         """Follow this with `begin` or `restore`."""
         assert point.dynamics is not None
-        self.point, self.dynamics, self.rules, self.pulse = point, point.dynamics, rules, pulse
+        self.point, self.dynamics, self.level, self.pulse = point, point.dynamics, level, pulse
+        self.rules = level.rules(point.dynamics)
         self.name, self.ring, self.channel = name, ring, channel_of(name, ring)
         self.stride, self.length = stride_of(point, ring), cone_length(point.chain, point.dynamics)
         self.spins = ring.period.spins[self.stride] - ring.period.spins[0]
@@ -78,8 +80,13 @@ class Response:
         self.steps = self.reach = 0
 
     @property
+    def measured(self) -> int:
+        """The index of the latest time."""
+        return self.steps * max(2, self.level.skip)
+
+    @property
     def done(self) -> bool:
-        return 2 * self.steps >= self.dynamics.intervals or not self.kicks
+        return self.measured + self.level.skip > self.dynamics.intervals or not self.kicks
 
     def begin(self) -> None:
         """From the canonical state that it was given."""
@@ -96,19 +103,20 @@ class Response:
         for number, (site, spin) in enumerate(places[: self.spins]):
             if kicked := Kicked.of(self.ring, replace(operator, constant=-means[number]), site, spin, cutoff):
                 self.kicks[number] = kicked
-        if self.kicks:
+        if self.kicks and self.level.number:
             start, later = Moment(self.ring, self.kicks), Moment(self.ring, self.kicks)
             self._evolve(later.ring, later.kicks, 0.0, self.dynamics.between)
             self._measure(start, later, self.dynamics.between, -1)
 
     def advance(self) -> None:
-        interval, times = self.dynamics.measure_every, self.dynamics.times
+        span, times = self.level.span(self.dynamics), self.dynamics.times
         earlier = Moment(self.ring, self.kicks)
-        self._evolve(self.ring, self.kicks, self.steps * interval, interval)
+        self._evolve(self.ring, self.kicks, self.steps * span, span)
         later, self.steps = Moment(self.ring, self.kicks), self.steps + 1
-        for index, first in (2 * self.steps - 1, earlier), (2 * self.steps, later):
-            if index < len(times):
-                self._measure(first, later, times[index], index)
+        if self.level.skip == 1:
+            self._measure(earlier, later, times[self.measured - 1], self.measured - 1)
+        if self.measured < len(times):
+            self._measure(later, later, times[self.measured], self.measured)
 
     def _evolve(self, ring: Ring, kicks: Mapping[int, Kicked], t: float, interval: float) -> None:
         rules, steps = self.rules, subdivisions(interval, self.rules.step)
@@ -122,7 +130,8 @@ class Response:
         doubling = Doubling(earlier, later, self.stride, self.rules.cutoff)
         phase = np.exp(1j * abs(self.point.field) * self.channel.change * t)
         faint = FAINT * self.rules.cutoff * self.start[:, 0].max() / window(t, self.dynamics.t_max)
-        margin = max(2, self.spins, math.ceil(spins_per_time(self.point.chain) * self.dynamics.measure_every))
+        passed = self.dynamics.measure_every * self.level.skip
+        margin = max(2, self.spins, math.ceil(spins_per_time(self.point.chain) * passed))
 
         def correlator(pair: tuple[int, int]) -> complex:
             shifts, other = divmod(sum(pair), self.spins)

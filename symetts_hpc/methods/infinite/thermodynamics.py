@@ -21,7 +21,7 @@ from symetts_hpc.models.scales import energy_scale
 INTERVALS = 8
 """Between the nodes of a stretch."""
 FINEST_LEVEL = 4
-STEP_FACTOR, CUTOFF_FACTOR = math.sqrt(2), 3.0
+STEP_FACTORS, CUTOFF_FACTOR = {2: 2.0, 4: math.sqrt(2)}, 3.0
 """From one level to the next. Each makes the error about four times as small."""
 ERROR_PER_CHANGE = 0.5
 
@@ -61,7 +61,10 @@ def static_targets(point: Point) -> tuple[float, float]:
 
 def at_level(rules: Evolution, level: int) -> Evolution:
     """A point's own settings are those of level 1."""
-    step, cutoff = rules.step / STEP_FACTOR ** (level - 1), rules.cutoff / CUTOFF_FACTOR ** (level - 1)
+    step, cutoff = (
+        rules.step / STEP_FACTORS[rules.order] ** (level - 1),
+        rules.cutoff / CUTOFF_FACTOR ** (level - 1),
+    )
     return Evolution(step, rules.order, cutoff, rules.max_bond)
 
 
@@ -113,7 +116,11 @@ def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
     earlier, targets = at(0), static_targets(point)
     for level in range(1, FINEST_LEVEL + 1):
         node = at(level)
-        errors = [ERROR_PER_CHANGE * abs(new - old) for new, old in zip(node[:2], earlier[:2], strict=True)]
+        # Two levels may happen to cross at this very β.
+        nearby = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1))).mean(
+            axis=0
+        )
+        errors = (ERROR_PER_CHANGE * np.maximum(np.abs(np.subtract(node, earlier)), nearby / 2))[:2].tolist()
         if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():
             break
         earlier = node

@@ -9,21 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution, Overrides
-from symetts_hpc.calculation.findings import Evidence, Finding
+from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
+from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.method import Arrays, Key, Method, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
-from symetts_hpc.methods.infinite import momenta, thermodynamics
+from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
 
-TABLES = "equal_time", "earlier_equal_time", "changes", "earlier_changes"
-ERROR_PER_CHANGE = 0.7
-"""The error of the finest level of the correlators, over its distance from the one before."""
+TABLES = "equal_time", "changes", "equal_time_errors", "change_errors"
 DECAYED = 1e-4
 """Of a spin's variance, halfway through the table at equal times."""
 
@@ -48,11 +46,16 @@ class Infinite(Method):
         rules = defaults.truncation(overrides, cutoff * math.sqrt(tightness), order, overrides.step or step)
         return replace(rules, refines=overrides.step is None and overrides.cutoff is None)
 
-    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
+    def real_time(self, chain: Chain, interval: float, usual: Evolution, overrides: Overrides) -> Evolution:
+        """At equal cost, long steps of fourth order lose less to truncation than short ones of second."""
         if overrides.cutoff is not None:
             return usual
-        refines = overrides.step is None
-        return replace(usual, cutoff=overrides.tolerance * (0.2 if refines else 0.05), refines=refines)
+        steps, refines = subdivisions(interval, usual.step), overrides.step is None
+        if refines and overrides.order is None and usual.order == 2 and steps > 2:
+            usual = replace(usual, order=4, step=interval / math.ceil(steps / 4))
+        newborn = min(1.0, usual.step * energy_scale(chain)) ** levels.NEWBORN
+        cutoff = overrides.tolerance * newborn * (0.1 if refines else 0.03)
+        return replace(usual, cutoff=float(f"{cutoff:.2g}"), refines=refines)
 
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         if math.isfinite(point.beta):
@@ -78,9 +81,9 @@ class Infinite(Method):
             rows = len(channels(point)[0]), len(point.chain.cell.two_spins)
             far = (*rows, momenta.equal_time_length(point.chain))
             near = (*rows, momenta.cone_length(point.chain, dynamics), dynamics.intervals + 2)
-            fields += [(name, "f8", far) for name in TABLES[:2]] + [
-                (name, "c16", near) for name in TABLES[2:]
-            ]
+            fields += [(name, "f8", far) for name in TABLES[::2]]
+            fields += [(name, "c16", near) for name in TABLES[1::2]]
+            fields += [("last_step", "f8"), ("last_cutoff", "f8")]
             fields += [*truncation_fields(dynamics.stages.shape), ("cone_cut", "u1", dynamics.stages.shape)]
         return np.dtype(fields)
 
@@ -112,6 +115,8 @@ class Infinite(Method):
                 record[name] += piece[name]
             for name in "bond_states", "bond_multiplets", "discarded", "capped", "cone_cut":
                 record[name] = np.maximum(record[name], piece[name])
+            for name in "last_step", "last_cutoff":
+                record[name] = min(record[name], piece[name])
         return record
 
     def completed(self, point: Point, records: np.ndarray) -> np.ndarray:
@@ -124,12 +129,10 @@ class Infinite(Method):
             whole[name] = records[name]
         mixture = channels(point)[1]
         for record in whole:
-            tables = {name: np.tensordot(mixture, record[name], 1) for name in TABLES}
-            new = momenta.correlators(point, tables["equal_time"], tables["changes"])
-            old = momenta.correlators(point, tables["earlier_equal_time"], tables["earlier_changes"])
-            record["correlator"], record["between"] = new[..., :-1], new[..., -1]
-            distance = momenta.relative_distance(point, new, old, tables["equal_time"][..., 0].mean(axis=-1))
-            record["systematic_correlators"] = ERROR_PER_CHANGE * distance
+            tables = [np.tensordot(mixture, record[name], 1) for name in TABLES]
+            values = momenta.correlators(point, *tables[:2])
+            record["correlator"], record["between"] = values[..., :-1], values[..., -1]
+            record["systematic_correlators"] = momenta.relative_error(point, *tables)
         return whole
 
     def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
@@ -152,6 +155,19 @@ class Infinite(Method):
                 f"the correlations have not decayed within {table.shape[-1] // 2} spins, so the chain is "
                 "close to order, or has one whose period the method does not fit. Its sharp elastic peaks "
                 "are wrong. Compare with a long finite chain.",
+            )
+        step, cutoff = records["last_step"][0], records["last_cutoff"][0]
+        yield Finding(
+            "Accuracy", 0, f"the finest evolution had the step {step:.3g} and the cutoff {cutoff:.2g}."
+        )
+        if math.isinf(point.beta):
+            excess, misfit = records["excess_energy"][0], records["magnetization_misfit"][0]
+            yield judged(
+                "Convergence",
+                max(excess / (30 * thermodynamics.static_targets(point)[0]), 3 * misfit / point.tolerance),
+                f"the state behind the spectra misses the energy per spin by {abs(excess):.1e}, and Sz by "
+                f"{misfit:.1e}.",
+                "The ground state may have a longer period than the method fits. Use a low temperature.",
             )
         if records["cone_cut"].any():
             text = "the light cone has outgrown the room for it, so late times are cut. Use a finite chain."
