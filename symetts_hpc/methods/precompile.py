@@ -8,6 +8,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.methods.dmrg.levels import lowest_state
 from symetts_hpc.methods.preparations.ground_state import GroundState
 from symetts_hpc.methods.preparations.infinite import Infinite
 from symetts_hpc.methods.preparations.metts import Metts
@@ -71,3 +72,6 @@ def precompile(points: Sequence[Point] | None = None) -> None:
         while not part.done:
             part.advance()
         point.method.start_part(point, seed, 0, part.snapshot())
+        if isinstance(point.method, GroundState):
+            # So few spins were diagonalized, and longer chains need sweeps.
+            lowest_state(_CHAIN, point.method.symmetry(point), 1, _RULES)

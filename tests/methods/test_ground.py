@@ -1,6 +1,8 @@
 """DMRG, the search through the sectors, and the average over a degenerate level."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -72,3 +74,27 @@ def test_a_level_too_large_to_average_over_is_explained(monkeypatch):
     monkeypatch.setattr(levels, "MOST_DEGENERATE", 2)
     with pytest.raises(RunError, match="low temperature"):
         compute_sample(make_point(Chain(xxz(0), 4), math.inf))
+
+
+def test_sweeps_need_no_kernel_that_was_not_prepared_for_them():
+    """Or every rank of a cluster would compile it at once. Only a new process starts without any."""
+    script = """
+import gc
+from numba.core.dispatcher import Dispatcher
+from symetts_hpc.job import parse_job
+from symetts_hpc.methods.dmrg import small_sectors
+from symetts_hpc.methods.precompile import precompile
+from symetts_hpc.methods.samples import compute_sample
+
+def count():
+    print(sum(len(each.signatures) for each in gc.get_objects() if isinstance(each, Dispatcher)))
+
+(point,) = parse_job('model = { name = "xxz", sites = 4, delta = 3 }\\nensemble = { temperature = 0 }').points
+precompile([point])
+count()
+small_sectors.LARGEST = 0
+compute_sample(point)
+count()
+"""
+    prepared, used = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert prepared == used
