@@ -25,6 +25,7 @@ STATIC_FIELDS = (
     "has_systematic",
     "systematic_energy",
     "systematic_magnetization",
+    "systematic_log_weight",
 )
 """Of a record: enough for `statics` and for the warnings about them."""
 

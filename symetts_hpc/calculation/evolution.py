@@ -19,10 +19,18 @@ class Overrides:
     tolerance: float = TOLERANCE
     """That of [accuracy], which the defaults aim for."""
 
+    @property
+    def leaves_accuracy(self) -> bool:
+        """Whether both the step and the cutoff are left to the tolerance."""
+        return self.step is None and self.cutoff is None
+
 
 @dataclass(frozen=True)
 class Evolution:
-    """`step` divides the interval that it is used on. It is 0 where only the truncation is used."""
+    """`step` divides the interval that it is used on, unless points share a pass of cooling.
+
+    It is 0 where only the truncation is used.
+    """
 
     step: float
     order: int

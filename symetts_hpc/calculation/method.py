@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -21,6 +22,14 @@ Pulse = Callable[[], None] | None
 Arrays = dict[str, np.ndarray]
 Key = tuple[int, ...]
 """Names a piece of work that all points of a job share."""
+
+
+class Effort(IntEnum):
+    """What is spent on a sample. Its record depends on the point, the seed and this alone."""
+
+    PLAIN = 0
+    CHECKED = 1
+    """Its systematic error is measured too."""
 
 
 class Shelf(Protocol):
@@ -122,6 +131,10 @@ class Method(ABC):
         raise LookupError(f"{self.name} has no Markov chain")
 
     # Samples
+
+    def effort(self, sample: int) -> Effort:
+        """It may depend on the index alone, so that ranks, restarts and further samples change no bit."""
+        return Effort.CHECKED
 
     @abstractmethod
     def record_dtype(self, point: "Point") -> np.dtype:

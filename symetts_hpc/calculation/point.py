@@ -1,12 +1,12 @@
 """What a calculation needs to know, in model units and with every default resolved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from symetts_hpc.calculation.evolution import TOLERANCE, Evolution
-from symetts_hpc.calculation.method import Method
+from symetts_hpc.calculation.method import Effort, Method
 from symetts_hpc.calculation.solver import Solver
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.crystal import Vector
@@ -102,6 +102,11 @@ class Point:
     cooling: Evolution
     dynamics: Dynamics | None
     tolerance: float = TOLERANCE
+    effort: Effort = Effort.PLAIN
+    """Of the sample at hand. It is no setting, and is not stored."""
+
+    def for_sample(self, sample: int) -> "Point":
+        return replace(self, effort=self.method.effort(sample))
 
     @property
     def parts(self) -> list[range]:

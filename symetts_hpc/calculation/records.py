@@ -2,7 +2,7 @@
 
 TIMINGS = "seconds", "elapsed"
 """The only fields that are not reproducible to the bit."""
-BY_MOMENTUM = "correlator", "between", "wave_mean"
+BY_MOMENTUM = "correlator", "between", "wave_mean", "correlator_bias", "wave_mean_bias"
 """The fields whose second axis is the momentum."""
 STATIC_RECORD: list[tuple] = [
     ("energy", "f8"),

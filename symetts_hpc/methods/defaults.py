@@ -1,11 +1,12 @@
-"""The steps, orders and cutoffs that methods share, which reach the stated accuracy at the least cost.
+"""The steps, orders and cutoffs that methods share, which aim for the tolerance at the least cost.
 
 docs/accuracy.md has the measurements behind the constants.
 """
 
 import math
 
-from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
+from symetts_hpc.calculation.evolution import TOLERANCE, Evolution, Overrides, subdivisions
+from symetts_hpc.methods.rescaling import CUTOFF_PER_ERROR, CUTOFF_PER_STEP
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import azurite
 from symetts_hpc.models.scales import energy_scale, highest_frequency
@@ -16,6 +17,8 @@ LAYERS = {4: 8, 2: 2}
 """Of gates in one step of each order."""
 AZURITE_SLACK = 3.15
 """Azurite's strongest bond lies inside the gates, so its second-order step can be this much longer."""
+LOOSEST_STEP = 4.0
+"""A step grows only until its error is this many times the usual one. Beyond, the error soon jumps."""
 
 
 def is_short(chain: Chain) -> bool:
@@ -29,24 +32,35 @@ def _short_margin(chain: Chain) -> float:
     return 0.5 / (two_s * (two_s + 2)) if is_short(chain) else 1.0
 
 
-def _longest_step(chain: Chain, t_max: float, order: int) -> float:
-    """The step whose Trotter error is about 0.4%. That error grows as t_max step^order."""
+def _step_factor(tolerance: float, order: int) -> float:
+    return min(tolerance / TOLERANCE, LOOSEST_STEP) ** (1 / order)
+
+
+def cutoff_factor(tolerance: float) -> float:
+    """On a cutoff that suits the default tolerance."""
+    return (tolerance / TOLERANCE) ** CUTOFF_PER_ERROR
+
+
+def _longest_step(chain: Chain, t_max: float, order: int, tolerance: float = TOLERANCE) -> float:
+    """The step whose Trotter error is about 0.4 of the tolerance. That error grows as t_max step^order."""
     rate = energy_scale(chain)
     step = {2: 0.55, 4: 2.4}[order] / rate * min(1.0, 60 / (rate * t_max)) ** (1 / order)
     if order == 2 and chain.cell.terms == azurite().terms:
         step *= AZURITE_SLACK
-    return step * (_short_margin(chain) ** (1 / order))
+    return step * (_short_margin(chain) ** (1 / order)) * _step_factor(tolerance, order)
 
 
-def _cheapest_order(chain: Chain, t_max: float, interval: float) -> int:
+def _cheapest_order(chain: Chain, t_max: float, interval: float, tolerance: float) -> int:
     """The one with the fewest layers per unit of time, if no step may be longer than `interval`."""
-    return min(LAYERS, key=lambda order: LAYERS[order] / min(interval, _longest_step(chain, t_max, order)))
+    return min(
+        LAYERS, key=lambda order: LAYERS[order] / min(interval, _longest_step(chain, t_max, order, tolerance))
+    )
 
 
-def measure_every(chain: Chain, field: float, t_max: float) -> float:
+def measure_every(chain: Chain, field: float, t_max: float, tolerance: float = TOLERANCE) -> float:
     """The longest interval that samples the spectrum without aliasing and wastes no part of a step."""
     longest = math.pi / highest_frequency(chain, field, t_max)
-    step = _longest_step(chain, t_max, _cheapest_order(chain, t_max, longest))
+    step = _longest_step(chain, t_max, _cheapest_order(chain, t_max, longest, tolerance), tolerance)
     interval = step * (longest // step)
     # Steps that shrink a little to fill the longest interval save measurements.
     if interval == 0 or longest > 0.9 * (interval + step):
@@ -60,29 +74,39 @@ def truncation(overrides: Overrides, default_cutoff: float, order: int, step: fl
     return Evolution(step, order, cutoff, overrides.max_bond or MAX_BOND)
 
 
+def cooling_step(chain: Chain, overrides: Overrides, error_share: float = 1.0) -> float:
+    """The longest one. The default's error is at most this share of a long chain's usual one."""
+    if overrides.step is not None:
+        return overrides.step
+    if is_short(chain):
+        # The bound on a short chain's energy is absolute, so large couplings need a smaller error.
+        error_share = min(error_share, _short_margin(chain) * min(1.0, 3 / energy_scale(chain)))
+    order = overrides.order or 4
+    step = {2: 0.15, 4: 2.0}[order] / energy_scale(chain) * error_share ** (1 / order)
+    return step * _step_factor(overrides.tolerance, order)
+
+
 def cooling(chain: Chain, beta: float, overrides: Overrides, error_share: float = 1.0) -> Evolution:
-    """Settings for exp(−βH/2). The default step's error is at most this share of a long chain's usual one."""
-    order, step = overrides.order or 4, overrides.step
-    if step is None:
-        if is_short(chain):
-            # The bound on a short chain's energy is absolute, so large couplings need a smaller error.
-            error_share = min(error_share, _short_margin(chain) * min(1.0, 3 / energy_scale(chain)))
-        step = {2: 0.15, 4: 2.0}[order] / energy_scale(chain) * error_share ** (1 / order)
-    cutoff = 1e-6 if is_short(chain) else 1e-5
-    return truncation(overrides, cutoff, order, beta / 2 / subdivisions(beta / 2, step))
+    """Settings for exp(−βH/2)."""
+    steps = subdivisions(beta / 2, cooling_step(chain, overrides, error_share))
+    cutoff = (1e-6 if is_short(chain) else 1e-5) * cutoff_factor(overrides.tolerance)
+    return truncation(overrides, cutoff, overrides.order or 4, beta / 2 / steps)
 
 
 def real_time(chain: Chain, t_max: float, intervals: int, overrides: Overrides, share: float) -> Evolution:
     """Settings for exp(−iHt), measured `intervals` times. `share` multiplies the default cutoff."""
     interval = t_max / intervals
-    order = overrides.order or (4 if overrides.step else _cheapest_order(chain, t_max, interval))
-    longest = _longest_step(chain, t_max, order)
+    order = overrides.order or (
+        4 if overrides.step else _cheapest_order(chain, t_max, interval, overrides.tolerance)
+    )
+    longest = _longest_step(chain, t_max, order, overrides.tolerance)
     step = interval / subdivisions(interval, overrides.step or longest)
     if overrides.cutoff is not None:
         return truncation(overrides, overrides.cutoff, order, step)
     # The error at one cutoff grows with the length, over which a kick is spread thin, with the duration,
     # and as the step shrinks, since new Schmidt values are then cut before they have grown.
     size = (200 / max(chain.cells, 50)) ** 0.55 * (120 / (energy_scale(chain) * t_max)) ** 1.2
-    newborn = min(1.0, 1.3 * step / min(longest, t_max)) ** 0.6
+    newborn = min(1.0, 1.3 * step / min(_longest_step(chain, t_max, order), t_max)) ** CUTOFF_PER_STEP
     cutoff = 4e-4 * min(1.0, size) * newborn * min(1.0, 2 * _short_margin(chain)) * share
+    cutoff *= cutoff_factor(overrides.tolerance)
     return Evolution(step, order, float(f"{cutoff:.2g}"), overrides.max_bond or MAX_BOND, follows_window=True)

@@ -7,18 +7,27 @@ imports the engine inside the functions that compute.
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from types import MappingProxyType
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
-from symetts_hpc.calculation.method import Arrays, Method, Part, Pulse, Shelf
+from symetts_hpc.calculation.method import Arrays, Effort, Method, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.calculation.records import BY_MOMENTUM, STATIC_RECORD, TIMINGS, truncation_fields
-from symetts_hpc.methods import checks, defaults
+from symetts_hpc.calculation.records import (
+    BY_MOMENTUM,
+    STATIC_RECORD,
+    SYSTEMATIC_RECORD,
+    TIMINGS,
+    truncation_fields,
+)
+from symetts_hpc.methods import checks, defaults, rescaling
+from symetts_hpc.methods.accuracy import estimates
+from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.tensors.symmetry import SU2, U1, Symmetry
 
@@ -30,13 +39,29 @@ MOMENTA_PER_PART = 4
 """Bounds a worker's memory. Each part repeats the evolution of φ, the cheapest of its states."""
 
 
-class Member(NamedTuple):
+@dataclass(frozen=True)
+class Member:
     """A sample is the weighted mean over its members. Only a degenerate ground level has several."""
 
     weight: float
     state: "State"
-    notes: Mapping[str, float] = MappingProxyType({})
+    notes: Mapping[str, float] = field(default_factory=dict)
     """Fields of the record that came out of preparing it."""
+
+    @cached_property
+    def magnetization(self) -> float:
+        from symetts_hpc.mps import statics
+
+        return statics.magnetization(self.state)
+
+    @cached_property
+    def zero_field_energy(self) -> float:
+        from symetts_hpc.mps import statics
+
+        return statics.energy(self.state, 0.0)
+
+    def energy(self, field: float) -> float:
+        return self.zero_field_energy - field * self.magnetization
 
 
 @dataclass(frozen=True)
@@ -68,12 +93,11 @@ class Preparation(Method):
         """The record's fields that are measured on the members."""
         from symetts_hpc.mps import statics
 
-        state = members[0].state
-        energy = statics.energy(state, point.field)
-        of_energy, of_sz = statics.variances(state, point.field, energy, point.cooling.cutoff)
+        member, energy = members[0], members[0].energy(point.field)
+        of_energy, of_sz = statics.variances(member.state, point.field, energy, point.cooling.cutoff)
         return {
             "energy": energy,
-            "magnetization": statics.magnetization(state),
+            "magnetization": member.magnetization,
             "energy_variance": of_energy,
             "magnetization_variance": of_sz,
             **dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), math.nan),
@@ -82,18 +106,44 @@ class Preparation(Method):
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
         return defaults.cooling(chain, beta, overrides)
 
+    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
+        """Samples keep their settings, since one sample cannot tell the error of their mean."""
+        return replace(usual, refines=not self.has_error_bars and overrides.leaves_accuracy)
+
+    def companion_cooling(self, point: Point) -> Evolution:
+        return rescaling.cooling_companion_of(point.cooling, point.beta / 2)
+
+    def finer_cooling(self, point: Point, gain: float) -> Evolution:
+        return rescaling.finer(point.cooling, gain, point.beta / 2)
+
+    def companions(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+        """The members again, prepared so coarsely that their distance shows the error of the true ones."""
+        return self.members(replace(point, cooling=self.companion_cooling(point)), seed, shelf, pulse)
+
+    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
+        """The signed errors of a sample's energy, of its magnetization, and of ln P of its seed."""
+
+        def measured(member: Member) -> np.ndarray:
+            return np.array([member.energy(point.field), member.magnetization, 2 * member.state.log_norm])
+
+        ratio = rescaling.error_ratio(self.companion_cooling(point), point.cooling)
+        return (measured(companions[0]) - measured(members[0])) / (ratio - 1)
+
     def record_dtype(self, point: Point) -> np.dtype:
+        scalars = [*STATIC_RECORD, *self.own_fields, *SYSTEMATIC_RECORD, ("systematic_log_weight", "f8")]
         if (dynamics := point.dynamics) is None:
-            return np.dtype([*STATIC_RECORD, *self.own_fields])
+            return np.dtype(scalars)
+        compared = len(dynamics.momenta), len(dynamics.times[stepping_solver(dynamics).compared(dynamics)])
         series, stages = (len(dynamics.momenta), dynamics.intervals + 1), dynamics.stages.shape
         fields = [
             ("correlator", "c16", (len(dynamics.components), *series)),
             *truncation_fields(stages),
             *dynamics.solver.record_fields(dynamics),
+            ("correlator_bias", "c8", (len(dynamics.components), *compared)),
         ]
         if point.subtracts_mean:
-            fields.append(("wave_mean", "c16", (1, *series)))
-        return np.dtype([*STATIC_RECORD, *self.own_fields, *fields])
+            fields += [("wave_mean", "c16", (1, *series)), ("wave_mean_bias", "c8", (1, *compared))]
+        return np.dtype([*scalars, *fields])
 
     def parts(self, point: Point) -> list[range]:
         if point.dynamics is None:
@@ -112,9 +162,15 @@ class Preparation(Method):
         pulse: Pulse = None,
         shelf: Shelf | None = None,
     ) -> Part:
+        from symetts_hpc.methods.accuracy.checked_run import CheckedRun
         from symetts_hpc.methods.part_run import PartRun
 
-        return PartRun(self, point, seed, part, saved, pulse, {} if shelf is None else shelf)
+        shelf = {} if shelf is None else shelf
+        if point.effort is Effort.CHECKED:
+            return CheckedRun(self, point, seed, part, saved, pulse, shelf)
+        return PartRun(
+            self, point, seed, part, partial(self.members, point, seed, shelf, pulse), saved, pulse
+        )
 
     def merge(self, point: Point, pieces: Sequence[np.ndarray]) -> np.ndarray:
         record = np.array(pieces[0])
@@ -127,6 +183,13 @@ class Preparation(Method):
                 record[name] = np.maximum(record[name], piece[name])
         return record
 
+    def systematic(self, point: Point, records: np.ndarray) -> Systematic | None:
+        return estimates.systematic(point, records)
+
+    def static_targets(self, point: Point, evidence: Evidence) -> tuple[float, float]:
+        """The systematic errors of the energy and the magnetization that will do."""
+        return estimates.static_targets(point)
+
     def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield from self.sampling_findings(point, evidence)
         yield from checks.preparation(point, evidence.records, self.activity)
@@ -135,6 +198,8 @@ class Preparation(Method):
         if point.dynamics and evidence.has("capped"):
             yield from checks.bond_dimension(point.dynamics, evidence.records)
             yield from point.dynamics.solver.findings(point, evidence)
+        errors = self.systematic(point, evidence.records)
+        yield from checks.accuracy(point, errors, self.static_targets(point, evidence))
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield checks.NOT_SAMPLED

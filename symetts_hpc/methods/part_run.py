@@ -1,15 +1,17 @@
 """A worker's task: from a seed to its record, in steps between which it can be saved."""
 
 import time
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
+from symetts_hpc.calculation.method import Arrays, Pulse
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.response.central import Plan
 from symetts_hpc.methods.response.kicks import Kicks, Progress
-from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
+from symetts_hpc.methods.response.stepping import Stepper, stepping_solver
 from symetts_hpc.mps.state import State, load_states, save_states
 
 if TYPE_CHECKING:
@@ -25,22 +27,31 @@ class PartRun:
         point: Point,
         seed: np.ndarray | None,
         part: int,
+        members: Callable[[], list["Member"]],
         saved: Arrays | None,
         pulse: Pulse,
-        shelf: Shelf,
+        accompanies: "PartRun | None" = None,
     ) -> None:
-        self._method, self._point, self._seed, self._pulse, self._shelf = method, point, seed, pulse, shelf
+        """A companion measures only what is compared, and kicks the cells that its run has kicked."""
+        self._method, self._point, self._prepare, self._pulse = method, point, members, pulse
+        self._seed, self._brief = seed, accompanies is not None
+        self._plans: list[Plan] = list(accompanies._plans) if accompanies else []
         self._part, self._momenta = part, method.parts(point)[part]
         self._record = np.zeros((), method.record_dtype(point))
         self._states: dict[int, State] = {}
         self._weights = np.ones(1)
         self._member = self._step = 0
+        rows, times = (
+            (len(point.dynamics.components) + 1, point.dynamics.intervals + 1) if point.dynamics else (0, 0)
+        )
+        self.comparable = np.zeros((rows, len(self._momenta), times), np.complex128)
+        """The sum of `Progress.values`, as far as a run and its companion both give them."""
         if saved is not None:
             self._restore(saved)
 
     @cached_property
     def _members(self) -> list["Member"]:
-        return self._method.members(self._point, self._seed, self._shelf, self._pulse)
+        return self._prepare()
 
     @cached_property
     def _kicks(self) -> Kicks:
@@ -48,9 +59,7 @@ class PartRun:
 
     @cached_property
     def _stepper(self) -> Stepper:
-        solver = self._kicks.dynamics.solver
-        assert isinstance(solver, SteppingSolver)
-        return solver.stepper(self._kicks, self._pulse)
+        return stepping_solver(self._kicks.dynamics).stepper(self._kicks, self._pulse, self._brief)
 
     @property
     def done(self) -> bool:
@@ -61,7 +70,7 @@ class PartRun:
         started, record = time.perf_counter(), self._record
         if self._member == self._step == 0:
             self._weights = np.array([member.weight for member in self._members])
-            if self._part == 0:
+            if self._part == 0 and not self._brief:
                 self._store_statics()
         if self._point.dynamics is None:
             self._member = len(self._weights)
@@ -73,7 +82,7 @@ class PartRun:
             record["elapsed"][progress.stage :] += time.perf_counter() - started
             self._step += 1
             if self._step == self._stepper.steps:
-                self._member, self._step = self._member + 1, 0
+                self._member, self._step, self._states = self._member + 1, 0, {}
         record["seconds"] += time.perf_counter() - started
 
     def result(self) -> np.ndarray:
@@ -84,6 +93,9 @@ class PartRun:
             "record": np.frombuffer(self._record.tobytes(), np.uint8),
             "progress": np.array([self._member, self._step]),
             "weights": self._weights,
+            "comparable": self.comparable.copy(),
+            "plan_shares": np.array([plan.shares for plan in self._plans]),
+            "plan_constants": np.array([plan.constant for plan in self._plans]),
             **save_states(self._states),
             **(self._kicks.snapshot() if self._states else {}),
         }
@@ -91,6 +103,8 @@ class PartRun:
     def _restore(self, saved: Arrays) -> None:
         self._record = np.frombuffer(saved["record"].tobytes(), self._record.dtype).reshape(()).copy()
         (self._member, self._step), self._weights = saved["progress"].tolist(), saved["weights"]
+        self.comparable = saved["comparable"].copy()
+        self._plans = list(map(Plan, saved["plan_shares"], saved["plan_constants"]))
         if len(saved["states"]):
             self._states = load_states(self._kicks.lattice, self._method.symmetry(self._point), saved)
             self._kicks.restore(saved)
@@ -107,7 +121,11 @@ class PartRun:
             self._record[name] = value
 
     def _kick(self, state: State) -> None:
+        planned = self._member < len(self._plans)
+        self._kicks.plan = self._plans[self._member] if planned else None
         self._states, constant = self._stepper.start(state)
+        if self._kicks.plan and not planned:
+            self._plans.append(self._kicks.plan)
         self._add("correlator", constant[..., None])
         self._add("between", constant)
 
@@ -121,6 +139,8 @@ class PartRun:
         self._add("correlator", progress.values[:-1], progress.times)
         self._add("wave_mean", progress.values[-1:], progress.times)
         self._add("between", progress.between)
+        comparable = progress.values if progress.comparable is None else progress.comparable
+        self.comparable[..., progress.times] += self._weights[self._member] * comparable
         extents = [state.extent() for state in self._states.values()]
         largest = {
             "bond_states": max(extent.states for extent in extents),

@@ -21,7 +21,7 @@ from symetts_hpc.models.presets import xxz
 
 _CHAIN, _RULES = Chain(xxz(), 3), Evolution(1.0, 2, 1e-3, 8)
 _INFINITE = Chain.without_ends(xxz())
-_DYNAMICS = Dynamics(TimeEvolution(), 1.0, 1, _RULES, ("zz",), (0.25,), "sine", "all")
+_DYNAMICS = Dynamics(TimeEvolution(), 2.0, 2, _RULES, ("zz",), (0.25,), "sine", "all")
 
 
 def _miniature(point: Point) -> Point:
@@ -67,7 +67,7 @@ def precompile(points: Sequence[Point] | None = None) -> None:
     """The kernels that these points need, or all."""
     rng = np.random.default_rng(0)
     for point in dict.fromkeys(map(_miniature, points or _every_kind())):
-        seed = next(seeds(point, rng))
+        seed, point = next(seeds(point, rng)), point.for_sample(0)
         part = point.method.start_part(point, seed, 0)
         while not part.done:
             part.advance()

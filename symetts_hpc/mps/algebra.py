@@ -86,6 +86,12 @@ def overlap(bra: State, ket: State) -> complex:
     return complex(between.data.sum())
 
 
+def distance(first: State, second: State) -> float:
+    """The sine of the angle between them. Below 1e-7, it is rounding."""
+    fidelity = abs(overlap(first, second)) ** 2 / abs(overlap(first, first) * overlap(second, second))
+    return float(np.sqrt(max(0.0, 1 - fidelity)))
+
+
 def superposition(states: Sequence[State], factors: Sequence[float], cutoff: float) -> State:
     """Of normalized states of one sector. It must not be zero."""
     columns = list(zip(*(state.tensors for state in states), strict=True))

@@ -4,12 +4,14 @@ import json
 import re
 import shutil
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
+from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import differences, parse_job
@@ -36,7 +38,14 @@ def test_a_run_of_every_format_opens_whole_and_resumes(tmp_path, version):
 def test_a_job_of_format_1_migrates_to_what_its_text_means_today(path):
     stored = json.loads(path.read_text())
     old = restore_job(stored["job"], stored["format"])
-    assert old.points == parse_job(old.text).points
+    for then, today in zip(old.points, parse_job(old.text).points, strict=True):
+        # A stored run keeps its settings: it does not refine them, and its step divides β/2.
+        longest = today.cooling.step
+        step = longest and today.beta / 2 / subdivisions(today.beta / 2, longest)
+        fixed = replace(today.dynamics, evolution=replace(today.dynamics.evolution, refines=False))
+        assert then == replace(
+            today, cooling=replace(today.cooling, step=step, refines=False), dynamics=fixed
+        )
     assert differences(old, parse_job(old.text)) == []
 
 

@@ -105,7 +105,10 @@ def test_a_seed_that_recurs_is_evolved_once_even_across_a_restart(tmp_path):
     with h5py.File(tmp_path / "samples.h5") as file:
         seeds = file["points/1/states"]["seed"][job.warmup * job.chains :]
     records = read_run(tmp_path).points[1].records
-    assert np.count_nonzero(records["seconds"]) == len(np.unique(seeds, axis=0)) <= 16
+    checked = records["has_systematic"] == 1
+    assert np.flatnonzero(checked).tolist() == [0, 1, 2, 3, 17, 34, 51]
+    for effort in checked, ~checked:
+        assert np.count_nonzero(records["seconds"][effort]) == len(np.unique(seeds[effort], axis=0)) <= 16
     for seed, record in zip(seeds[-5:], records[-5:], strict=True):
         run = job.points[1].method.start_part(job.points[1], seed, 0)
         while not run.done:

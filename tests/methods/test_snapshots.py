@@ -27,7 +27,7 @@ POINTS = {
 
 @pytest.mark.parametrize("name", POINTS)
 def test_restoring_changes_no_bit(name):
-    point, rng, shelf = POINTS[name], np.random.default_rng(0), {}
+    point, rng, shelf = POINTS[name].for_sample(0), np.random.default_rng(0), {}
     seed = first_seed(point, rng)
     run = point.method.start_part(point, seed, 0, shelf=shelf)
     while not run.done:

@@ -1,5 +1,7 @@
 """The open XX chain at zero field, as free fermions with Sz = n − 1/2."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 
@@ -30,11 +32,33 @@ def thermal_correlator(beta, wave, times):
 
 def sample_correlator(up, beta, wave, times):
     """Czz(t) of exp(−βH/2) on the Sz product state whose spins `up` point up, which stays a determinant."""
-    energies, modes = _modes(len(wave))
-    orbitals, steps = modes[up].T, 1 + int(beta)
-    for _ in range(steps):
-        orbitals, _ = np.linalg.qr(np.exp(-beta / 2 / steps * energies)[:, None] * orbitals)
-    return _wick(orbitals @ orbitals.T, wave, times)
+    return gaussian_state(len(wave), 0.0, beta, up).correlator(wave, times)
+
+
+class Gaussian(NamedTuple):
+    occupation: np.ndarray
+    energy: float
+    magnetization: float
+    log_weight: float
+    """Of <σ|exp(−βH)|σ> at zero field."""
+
+    def correlator(self, wave, times):
+        return _wick(self.occupation, wave, times)
+
+
+def gaussian_state(spins, field, beta, up=None):
+    """The thermal state, or the typical state of the Sz product state whose spins `up` point up."""
+    (energies, modes), log_weight = _modes(spins), 0.0
+    if up is None:
+        occupation = np.diag((1 - np.tanh(beta * (energies - field) / 2)) / 2)
+    else:
+        orbitals, steps = modes[up].T, 1 + int(beta)
+        for _ in range(steps):
+            orbitals, triangle = np.linalg.qr(np.exp(-beta / 2 / steps * energies)[:, None] * orbitals)
+            log_weight += 2 * np.log(np.abs(triangle.diagonal())).sum()
+        occupation = orbitals @ orbitals.T
+    sz = np.trace(occupation) - spins / 2
+    return Gaussian(occupation, energies @ occupation.diagonal() - field * sz, sz, log_weight)
 
 
 def thermal_spectrum(beta, wave, omega, *, t_max=None, broadening=None):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from symetts_hpc.calculation.steps import step_dtype
-from symetts_hpc.campaign.scheduling.ledger import seed_digest
+from symetts_hpc.campaign.scheduling.ledger import seed_digest, work_name
 from symetts_hpc.campaign.scheduling.messages import Order, Result
 from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask
 from symetts_hpc.campaign.stopping import Interrupted, Stop
@@ -53,7 +53,7 @@ class Executor:
             if isinstance(task, SharedTask):
                 point = self._job.points[task.point]
                 return Result(task, [point.method.do_shared(point, task.key, self._checkpoints, self._pulse)])
-            return Result(task, [self._part(task.point, start, part) for part in task.parts])
+            return Result(task, [self._part(task.point, task.sample, start, part) for part in task.parts])
         except Interrupted:
             return Result(task, [])
 
@@ -64,8 +64,9 @@ class Executor:
             if self._stop.overdue:
                 raise Interrupted
 
-    def _part(self, number: int, seed: np.ndarray | None, part: int) -> np.ndarray:
-        point, key = self._job.points[number], (number, seed_digest(seed), part)
+    def _part(self, number: int, sample: int, seed: np.ndarray | None, part: int) -> np.ndarray:
+        point = self._job.points[number].for_sample(sample)
+        key = number, work_name(seed_digest(seed), point.effort), part
         saved = self._checkpoints.load(*key)
         if saved and RECORD in saved:
             return saved[RECORD]

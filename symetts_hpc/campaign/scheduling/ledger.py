@@ -5,6 +5,7 @@ from collections import OrderedDict
 
 import numpy as np
 
+from symetts_hpc.calculation.method import Effort
 from symetts_hpc.calculation.records import TIMINGS
 from symetts_hpc.campaign.scheduling.messages import Order, Result
 from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Work
@@ -20,11 +21,16 @@ REMEMBERED_SEEDS = 2**15
 """The most recently seen; about 10 MB. Seeds that recur often enough to matter stay among them."""
 
 Seed = tuple[int, bytes]
-"""A point and the digest of a seed."""
+"""A point, and the `work_name` of a sample."""
 
 
 def seed_digest(seed: np.ndarray | None) -> bytes:
     return hashlib.blake2b(b"" if seed is None else seed.tobytes(), digest_size=16).hexdigest().encode()
+
+
+def work_name(digest: bytes, effort: Effort) -> bytes:
+    """The samples of a point that have the same seed and the same effort have the same record."""
+    return digest + b"-%d" % effort
 
 
 class Ledger:
@@ -53,6 +59,9 @@ class Ledger:
             if self._shared.ready(seed[0]):
                 self._offer(seed, sample)
 
+    def _seed(self, point: int, sample: int, digest: bytes = seed_digest(None)) -> Seed:
+        return point, work_name(digest, self._job.points[point].method.effort(sample))
+
     def _stored(self, kind: Kind, point: int, field: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The indices that are missing, those that are stored, and one field of the latter."""
         if (kind, point) not in self._store.plan:
@@ -75,12 +84,12 @@ class Ledger:
         self._missing[point] = np.zeros(job.samples_at(point), bool)
         self._missing[point][samples] = True
 
-        seeded = [] if job.steps_at(point) or len(done) else [((point, seed_digest(None)), 0)]
+        seeded = [] if job.steps_at(point) or len(done) else [(self._seed(point, 0), 0)]
         for sample, digest in zip((made - warmup_steps(job)).tolist(), digests.tolist(), strict=True):
             if sample >= 0 and self._missing[point][sample]:
-                seeded.append(((point, digest), sample))
+                seeded.append((self._seed(point, sample, digest), sample))
             elif sample >= 0:
-                self._remember((point, digest), sample)
+                self._remember(self._seed(point, sample, digest), sample)
         return Work(steps.tolist(), len(samples), self._parts[point]), seeded
 
     def next_order(self, for_master: bool = False) -> Order | None:
@@ -107,7 +116,7 @@ class Ledger:
             self._record_step(result.task, result.entries[0])
         elif isinstance(result.task, SharedTask):
             for point in self._shared.record(result.task, result.entries[0]):
-                self._offer((point, seed_digest(None)), 0)
+                self._offer(self._seed(point, 0), 0)
         else:
             self._record_parts(result.task, result)
 
@@ -117,7 +126,7 @@ class Ledger:
         self.scheduler.step_done(task)
         sample = task.step - warmup_steps(self._job)
         if sample >= 0 and self._missing[task.point][sample]:
-            self._offer((task.point, entry["seed_digest"].item()), sample)
+            self._offer(self._seed(task.point, sample, entry["seed_digest"].item()), sample)
 
     def _offer(self, seed: Seed, sample: int) -> None:
         """Have a sample evolved, unless one with the same seed has been or is being."""

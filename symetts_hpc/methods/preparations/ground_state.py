@@ -13,11 +13,13 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import defaults
+from symetts_hpc.methods import defaults, rescaling
 from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
 
+ENERGY_RATIO = 8
+"""The error of the energy after compressing harder, over that before."""
 SINGLE_START = Finding(
     "Earlier releases",
     math.inf,
@@ -53,13 +55,14 @@ class GroundState(Preparation):
     own_fields = (("energy_drift", "f8"),)
 
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
-        cutoff = 1e-8 if defaults.is_short(chain) else 1e-6
+        cutoff = min(1e-8 if defaults.is_short(chain) else 1e-6, overrides.tolerance / 100)
         return defaults.truncation(overrides, cutoff, overrides.order or 4)
 
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         from symetts_hpc.methods.dmrg.sector_search import Energy, Sector, search
 
-        energies = {Sector.of(key): Energy(*summary.tolist()) for key, summary in known.items()}
+        own = {key: summary for key, summary in known.items() if len(key) == len(Sector._fields)}
+        energies = {Sector.of(key): Energy(*summary.tolist()) for key, summary in own.items()}
         return list(search(point.chain, point.symmetry == "su2", point.field, energies).missing)
 
     def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
@@ -84,19 +87,37 @@ class GroundState(Preparation):
             Member(count / sum(counts), state, notes) for count, state in zip(counts, states, strict=True)
         ]
 
+    def companion_cooling(self, point: Point) -> Evolution:
+        return rescaling.companion_of(point.cooling)
+
+    def companions(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+        """The same states, compressed harder."""
+        from symetts_hpc.methods.dmrg.descent import final_cutoff
+        from symetts_hpc.mps.trotter import SPARE
+
+        members, rules = self.members(point, seed, shelf, pulse), self.companion_cooling(point)
+        cutoff = final_cutoff(point.chain, rules.cutoff)
+        for member in members:
+            member.state.compress(cutoff, rules.max_bond)
+            member.state.orthogonalize(SPARE * cutoff)
+        return members
+
+    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
+        """The energy is variational, so its error goes as the square of the state's. Sz is exact."""
+        own, coarse = (self.statics(point, None, each)["energy"] for each in (members, companions))
+        return np.array([abs(coarse - own) / (ENERGY_RATIO - 1) + members[0].notes["energy_drift"], 0, 0])
+
     def field_on_states(self, point: Point) -> float:
         return abs(point.field)
 
     def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
-        from symetts_hpc.mps import statics
-
         weights = np.array([member.weight for member in members])
         energies, magnetizations, labels = [], [], set[int]()
-        for _, state, _ in members:
-            signs = _mirror_images(point, state.sector)
-            energies.append(statics.energy(state, self.field_on_states(point)))
-            magnetizations.append(np.mean(signs) * statics.magnetization(state))
-            labels |= {sign * state.sector for sign in signs}
+        for member in members:
+            signs = _mirror_images(point, member.state.sector)
+            energies.append(member.energy(self.field_on_states(point)))
+            magnetizations.append(np.mean(signs) * member.magnetization)
+            labels |= {sign * member.state.sector for sign in signs}
         return {
             "energy": weights @ energies,
             "magnetization": weights @ magnetizations + 0.0,  # not −0

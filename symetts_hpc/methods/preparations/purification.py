@@ -1,20 +1,21 @@
 """Purification: the thermal density matrix as one pure state of the spins and their ancillas."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.evolution import Evolution, Overrides
-from symetts_hpc.calculation.method import Pulse, Shelf
+from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import defaults
+from symetts_hpc.methods import defaults, ladder, rescaling
 from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.scales import bandwidth
+from symetts_hpc.models.scales import bandwidth, energy_scale
 
 if TYPE_CHECKING:
     from symetts_hpc.mps.lattice import Ancillas
@@ -23,6 +24,18 @@ COLD = 30
 """β times the bandwidth, above which evolving the ancillas backwards no longer slows the entanglement."""
 TROTTER_SHARE = 1 / 16
 """Of a sample's error in cooling. No error bar hides it here, and the state is cooled only once."""
+ERROR_PER_DISTANCE = 0.03
+"""The least error of Sz that is claimed, per sqrt(spins) and per error of the state. On 130 random points it
+left a seventh of the underestimates."""
+
+
+def _own_duration(point: Point) -> float | None:
+    """β/2, if it is so few steps that other steps must divide it too."""
+    return (
+        point.beta / 2
+        if point.beta / 2 <= (ladder.FIRST_RUNG - 1) * point.cooling.step * (1 + 1e-9)
+        else None
+    )
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,7 @@ class Purification(Preparation):
 
     name = "purification"
     cutoff_share = 0.6  # its weight is spread over many more small Schmidt values
+    own_fields = (("entropy", "f8"),)
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], chain: Chain, beta: float) -> Self:
@@ -41,7 +55,46 @@ class Purification(Preparation):
         return {"backward_ancillas": self.backward_ancillas}
 
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
-        return defaults.cooling(chain, beta, overrides, TROTTER_SHARE)
+        """All temperatures have one step, but for those that are only a few steps from infinity."""
+        rules = defaults.cooling(chain, beta, overrides, TROTTER_SHARE)
+        step = defaults.cooling_step(chain, overrides, TROTTER_SHARE)
+        if beta / 2 <= (ladder.FIRST_RUNG - 1) * step:
+            # Its companion would take two steps in place of one, so the result may as well have them.
+            step = rules.step if overrides.step else min(rules.step, beta / 4)
+        return replace(rules, step=step, refines=overrides.leaves_accuracy)
+
+    def companion_cooling(self, point: Point) -> Evolution:
+        return rescaling.cooling_companion_of(point.cooling, _own_duration(point))
+
+    def finer_cooling(self, point: Point, gain: float) -> Evolution:
+        return rescaling.finer(point.cooling, gain, _own_duration(point))
+
+    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
+        """The errors from the step and from the cutoff can cancel in a mean, but not in the state itself."""
+        from symetts_hpc.mps.algebra import distance
+
+        ratio = rescaling.error_ratio(self.companion_cooling(point), point.cooling)
+        of_state = distance(members[0].state, companions[0].state) / abs(ratio - 1)
+        scales = np.array([energy_scale(point.chain) / 3, 1.0 if point.field else 0.0, 0.0])
+        least = ERROR_PER_DISTANCE * math.sqrt(len(point.chain)) * of_state * scales
+        return np.maximum(np.abs(super().static_biases(point, members, companions)), least)
+
+    def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+        """The next rung of the point, and of its companion. Finer ones are cooled when a point asks."""
+        passes = [ladder.rungs(each) for each in self._with_companion(point)]
+        return [key for keys in passes for key in [key for key in keys if key not in known][:1]]
+
+    def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
+        for each in self._with_companion(point):
+            if key in (keys := ladder.rungs(each)):
+                ladder.descend(each, keys[: keys.index(key) + 1], shelf, pulse)
+        return np.zeros(0)
+
+    def _with_companion(self, point: Point) -> tuple[Point, Point]:
+        return point, replace(point, cooling=self.companion_cooling(point))
+
+    def describe_shared(self, key: Key) -> str:
+        return f"cooling the purification to step {key[-1]}"
 
     def check(self, point: Point) -> None:
         for holder, states, limit in limits.dense_sizes(point.chain):
@@ -57,16 +110,20 @@ class Purification(Preparation):
         return "backward" if self.backward_ancillas else "idle"
 
     def members(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
-        """exp(−βH/2) on a singlet of each spin with its ancilla, which has every symmetry that H has."""
-        from symetts_hpc.methods.cooling import cooled
-        from symetts_hpc.mps.lattice import lattice_of
-        from symetts_hpc.mps.sites import singlets
-        from symetts_hpc.mps.state import product_state
+        return [Member(1.0, ladder.purified(point, shelf, pulse))]
 
-        lattice, symmetry = lattice_of(point.chain, "idle"), self.symmetry(point)
-        amplitudes = [singlets(site) @ symmetry.coefficients(0, site.leg, 0, 0) for site in lattice.sites]
-        infinitely_hot = product_state(lattice, symmetry, [0] * len(amplitudes), amplitudes)
-        return [Member(1.0, cooled(point, infinitely_hot, point.field, pulse))]
+    def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
+        """The entropy is ln Z + βE. Z is the squared norm of the cooled state, times the number of states."""
+        values = super().statics(point, seed, members)
+        log_states = sum(math.log(two_s + 1) for two_s in point.chain.two_spins)
+        log_partition = log_states + 2 * members[0].state.log_norm
+        return values | {"entropy": max(0.0, log_partition + point.beta * values["energy"])}
+
+    def completed(self, point: Point, records: np.ndarray) -> np.ndarray:
+        """A sample that was stored without an estimate has no entropy either."""
+        if {"entropy", "has_systematic"} <= set(records.dtype.names or ()):
+            records["entropy"][records["has_systematic"] == 0] = math.nan
+        return records
 
     def caption(self, samples: int) -> str:
         return "purification"

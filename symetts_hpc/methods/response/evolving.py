@@ -17,11 +17,12 @@ WEAKEST = 0.01
 
 
 class TimeStepper:
-    """One step for each stored time."""
+    """One step for each stored time, or for `only` some of them."""
 
-    def __init__(self, kicks: Kicks, pulse: Pulse) -> None:
+    def __init__(self, kicks: Kicks, pulse: Pulse, only: slice | None = None) -> None:
         self.kicks, self.dynamics, self.pulse = kicks, kicks.dynamics, pulse
-        self.steps = self.dynamics.intervals + 1
+        self.stages, self.whole = range(self.dynamics.intervals + 1)[only or slice(None)], only is None
+        self.steps = len(self.stages)
 
     def scalars(self, typical: State) -> dict[str, float]:
         return {}
@@ -30,11 +31,13 @@ class TimeStepper:
         single = self.dynamics.evolution.cutoff >= SINGLE_PRECISION_CUTOFF
         return self.kicks.start(typical, np.complex64 if single else np.complex128, self.pulse)
 
-    def step(self, states: dict[int, State], stage: int) -> Progress:
-        times, between = self.dynamics.times, None
+    def step(self, states: dict[int, State], step: int) -> Progress:
+        times, between, stage, stride = self.dynamics.times, None, self.stages[step], self.stages.step
         if stage:
-            self._evolve(states, times[stage - 1], self.dynamics.measure_every)
-        else:
+            # The cutoff follows the window as it does, on average, at the single intervals.
+            start = (times[stage - stride] + times[stage - 1]) / 2
+            self._evolve(states, start, stride * self.dynamics.measure_every)
+        elif self.whole:
             copies = {key: state.astype(state.dtype) for key, state in states.items()}
             self._evolve(copies, 0.0, self.dynamics.between)
             between = self._measure(copies, self.dynamics.between)[:-1, :, 0]
@@ -52,7 +55,7 @@ class TimeStepper:
         return values
 
     def _evolve(self, states: dict[int, State], t: float, interval: float) -> None:
-        """From t to t + interval."""
+        """For an interval, with the cutoff of the time t."""
         if not self.kicks.readings(states):
             return
         rules = self.dynamics.evolution

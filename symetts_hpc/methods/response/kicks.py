@@ -43,6 +43,8 @@ class Progress(NamedTuple):
     """To be added to C[component, momentum, times]. A further last row is for the mean <Sz_k(t)>."""
     between: np.ndarray | None = None
     """To be added to C[component, momentum] at the time `Dynamics.between`."""
+    comparable: np.ndarray | None = None
+    """In place of `values`, if a companion gives only a part of those."""
 
 
 class Reading(NamedTuple):
@@ -72,6 +74,8 @@ class Kicks:
         self._means: dict[Channel, np.ndarray] = {}
         """<S_i> of φ at t = 0, as [spin, probe]."""
         self._shares = np.zeros(0)
+        self.plan: central.Plan | None = None
+        """Of the central source. `start` makes one unless it is set."""
         self.sources: list[Source] = []
         self.kicks: list[tuple[Channel, Source]] = []
 
@@ -87,7 +91,8 @@ class Kicks:
         if self.dynamics.source == "center":
             self._means = {channel: channel.answers(phi, phi) for channel in self._connected}
             means = {channel: self._means.get(channel) for channel in self.components}
-            self._shares, by_channel = central.plan(self.point, self.waves, phi, means, pulse)
+            self.plan = self.plan or central.plan(self.point, self.waves, phi, means, pulse)
+            self._shares, by_channel = self.plan
             for rows, values in zip(self.components.values(), by_channel, strict=True):
                 constant[rows] += values
         self._place_kicks()

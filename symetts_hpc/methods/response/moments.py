@@ -43,14 +43,14 @@ class MomentStepper:
     """First one step for each vector T_m φ, and then one for each n.
 
     The vectors of φ have the keys PHI − m. Those of kick i have i, and before them i + len(kicks).
-    An eigenstate needs only φ itself.
+    An eigenstate needs only φ itself. If a companion will take `fewer` moments, their sum is kept too.
     """
 
-    def __init__(self, kicks: Kicks, moments: int, pulse: Pulse) -> None:
+    def __init__(self, kicks: Kicks, moments: int, pulse: Pulse, fewer: int = 0) -> None:
         self.kicks, self.dynamics, self.moments, self.pulse = kicks, kicks.dynamics, moments, pulse
         chain, self.eigenstate = kicks.lattice.chain, kicks.method.gives_eigenstates
         self.bras = 1 if self.eigenstate else moments
-        self.steps = self.bras + moments
+        self.steps, self.fewer = self.bras + moments, fewer
         low, high = _floor(chain, pulse), -_floor(chain.scaled(-1), pulse)
         self.a, self.b = (high - low) * (0.5 + MARGIN) + 1e-3 * energy_scale(chain), (high + low) / 2
         n = np.arange(moments)[:, None]
@@ -89,7 +89,7 @@ class MomentStepper:
 
     def step(self, states: dict[int, State], step: int) -> Progress:
         times, kicks = self.dynamics.times, self.kicks
-        values = kicks.zeros(times)
+        values, comparable = kicks.zeros(times), kicks.zeros(times) if self.fewer else None
         if step < self.bras:
             if step:
                 before = states[PHI - step + 2] if step > 1 else None
@@ -106,13 +106,12 @@ class MomentStepper:
                     self._following(states[index], states.get(older)),
                 )
         for reading in kicks.readings(states):
-            if reading.ket != PHI:
-                series = self._moments(reading, states, reading.ket) @ backwards * self.coefficients[n]
-            elif not self.eigenstate:
-                series = self._moments(reading, states, PHI - n) @ backwards * self.coefficients[n]
-            elif n == 0:
-                series = self._moments(reading, states, PHI)  # an eigenstate's means are constant
-            else:
+            constant = reading.ket == PHI and self.eigenstate  # as an eigenstate's means are
+            if constant and n:
                 continue
-            kicks.add(values, reading, series, times)
-        return Progress(n, slice(None), values)
+            moments = self._moments(reading, states, PHI - n if reading.ket == PHI else reading.ket)
+            for total, count in (values, self.moments), (comparable, self.fewer):
+                if total is not None and n < count:
+                    series = moments[..., :count] @ backwards[:count] * self.coefficients[n]
+                    kicks.add(total, reading, moments if constant else series, times)
+        return Progress(n, slice(None), values, comparable=comparable)

@@ -4,7 +4,11 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Dynamics
 from symetts_hpc.calculation.solver import Solver
 
 if TYPE_CHECKING:
@@ -29,4 +33,22 @@ class Stepper(Protocol):
 @dataclass(frozen=True)
 class SteppingSolver(Solver):
     @abstractmethod
-    def stepper(self, kicks: "Kicks", pulse: Pulse) -> Stepper: ...
+    def stepper(self, kicks: "Kicks", pulse: Pulse, brief: bool = False) -> Stepper:
+        """A `brief` one is a companion's, and need only give C at the `compared` times."""
+
+    @abstractmethod
+    def compared(self, dynamics: Dynamics) -> slice:
+        """The stored times at which a run is compared with its companion: from 0, in equal strides."""
+
+    @abstractmethod
+    def companion(self, dynamics: Dynamics) -> Evolution:
+        """The coarser rules that show the error of these."""
+
+    def unresolved(self, dynamics: Dynamics, records: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """The squared error at each time that no step or cutoff removes. `power` is |C|² there."""
+        return np.zeros_like(power)
+
+
+def stepping_solver(dynamics: Dynamics) -> SteppingSolver:
+    assert isinstance(dynamics.solver, SteppingSolver)
+    return dynamics.solver

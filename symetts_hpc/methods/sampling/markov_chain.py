@@ -8,15 +8,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from symetts_hpc.calculation.findings import Evidence, Finding
-from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.method import Effort, Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import Step
+from symetts_hpc.methods.checks import STATIC_SLACK
 from symetts_hpc.methods.finite_chain import Preparation
 from symetts_hpc.methods.sampling.checks import error_bar_findings
 from symetts_hpc.methods.sampling.rare_states import rare_state_findings, second_opinions
 from symetts_hpc.models.chain import Chain
 
 COLLAPSES = "mixed", "random", "z"
+FIRST_CHECKED, CHECKED_EVERY = 4, 17
+"""The samples whose systematic error is measured. A prime spreads them over the chains."""
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,20 @@ class MarkovMethod(Preparation):
             'are biased. Use "mixed" or "random".'
         ]
 
+    def effort(self, sample: int) -> Effort:
+        return Effort.CHECKED if sample < FIRST_CHECKED or sample % CHECKED_EVERY == 0 else Effort.PLAIN
+
     def sample_count(self, requested: int) -> int:
         return requested
 
     def step_count(self, samples: int, warm_up_steps: int) -> int:
         return samples + warm_up_steps
+
+    def static_targets(self, point: Point, evidence: Evidence) -> tuple[float, float]:
+        """A systematic error that the error bar hides is not doubted."""
+        usual, bars = super().static_targets(point, evidence), evidence.averages[:2]
+        energy, magnetization = np.fmax(usual, [bar.error / STATIC_SLACK for bar in bars]).tolist()
+        return energy, magnetization
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         if len(evidence.records) == 1:

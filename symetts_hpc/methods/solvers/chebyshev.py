@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from symetts_hpc.calculation import limits
-from symetts_hpc.calculation.evolution import Overrides, subdivisions
+from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
-from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.method import Effort, Pulse
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Stage, Timing
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import checks, defaults
+from symetts_hpc.methods import checks, defaults, rescaling
 from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import bandwidth, half_width
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 UNRESOLVED = math.exp(-3)
 """Of the envelope, at the time where the expansion gives out."""
+COMPANION_SHARE = 0.4
+"""Of the moments. By default they reach the time at which the envelope has fallen to exp(−2)."""
+OVERSAMPLING = 4
+"""Of the stored times, so that the tails of the lines do not fold back."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,14 @@ class Chebyshev(SteppingSolver):
         """A series that holds the whole of Lorentzian lines, tails included."""
         if resolution:
             raise BadKey("neutrons.resolution", "chebyshev gives Lorentzian lines; use chebyshev.broadening")
-        t_max, highest = 10 / self.broadening, 4 * (bandwidth(chain) + abs(field) + 10 * self.broadening)
+        t_max, highest = (
+            10 / self.broadening,
+            OVERSAMPLING * (bandwidth(chain) + abs(field) + 10 * self.broadening),
+        )
         if (intervals := subdivisions(t_max, math.pi / highest)) > limits.INTERVALS:
             least = 1.1 * self.broadening * intervals / limits.INTERVALS
             raise BadKey("chebyshev.broadening", f"too narrow for this model's band; use {least:.2g} or more")
-        cutoff = 1e-6 if defaults.is_short(chain) else 2e-4
+        cutoff = (1e-6 if defaults.is_short(chain) else 2e-4) * defaults.cutoff_factor(overrides.tolerance)
         return Timing(t_max, intervals, defaults.truncation(overrides, cutoff, 2))
 
     def smallest(self) -> Self:
@@ -77,10 +84,25 @@ class Chebyshev(SteppingSolver):
     def record_fields(self, dynamics: Dynamics) -> list[tuple]:
         return [("resolved_time", "f8")]
 
-    def stepper(self, kicks: "Kicks", pulse: Pulse) -> Stepper:
+    def stepper(self, kicks: "Kicks", pulse: Pulse, brief: bool = False) -> Stepper:
         from symetts_hpc.methods.response.moments import MomentStepper
 
-        return MomentStepper(kicks, self.moments, pulse)
+        fewer = math.ceil(COMPANION_SHARE * self.moments)
+        if brief:
+            return MomentStepper(kicks, fewer, pulse)
+        return MomentStepper(kicks, self.moments, pulse, fewer if kicks.point.effort is Effort.CHECKED else 0)
+
+    def compared(self, dynamics: Dynamics) -> slice:
+        return slice(0, dynamics.intervals // 2 + 1, OVERSAMPLING)
+
+    def companion(self, dynamics: Dynamics) -> Evolution:
+        return rescaling.companion_of(dynamics.evolution)
+
+    def unresolved(self, dynamics: Dynamics, records: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """After the expansion gives out, all of C is missing. It is taken to be as large as it was before."""
+        times, end = dynamics.times, records["resolved_time"].mean()
+        before = power[: np.searchsorted(times, 0.8 * end, "right")]
+        return np.where(times > end, before[len(before) // 2 :].mean(), 0.0)
 
     def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
         return np.exp(-self.broadening * times)

@@ -7,20 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symetts_hpc.calculation import limits
-from symetts_hpc.calculation.evolution import Overrides, subdivisions
+from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Stage, Timing
 from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW, window
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import checks, defaults
+from symetts_hpc.methods import checks, defaults, rescaling
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
 from symetts_hpc.models.chain import Chain
 
 if TYPE_CHECKING:
     from symetts_hpc.methods.response.kicks import Kicks
+
+STRIDES = {2: 2, 4: 3}
+"""For each order, the stored intervals that a whole number of a companion's steps fill."""
+COMPARED_UNTIL = 0.6
+"""Of t_max. Nine tenths of the windowed square of an error that grows in proportion to t come before it."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class TimeEvolution(SteppingSolver):
         t_max = overrides.t_max or WIDTH_TIMES_WINDOW / resolution
         length_key = "real_time.t_max" if overrides.t_max else "neutrons.resolution"
         intervals = subdivisions(
-            t_max, overrides.measure_every or defaults.measure_every(chain, field, t_max)
+            t_max, overrides.measure_every or defaults.measure_every(chain, field, t_max, overrides.tolerance)
         )
         if intervals > limits.INTERVALS:
             raise BadKey(
@@ -55,10 +60,19 @@ class TimeEvolution(SteppingSolver):
     def record_fields(self, dynamics: Dynamics) -> list[tuple]:
         return [("between", "c16", (len(dynamics.components), len(dynamics.momenta)))]
 
-    def stepper(self, kicks: "Kicks", pulse: Pulse) -> Stepper:
+    def stepper(self, kicks: "Kicks", pulse: Pulse, brief: bool = False) -> Stepper:
         from symetts_hpc.methods.response.evolving import TimeStepper
 
-        return TimeStepper(kicks, pulse)
+        return TimeStepper(kicks, pulse, self.compared(kicks.dynamics) if brief else None)
+
+    def compared(self, dynamics: Dynamics) -> slice:
+        stride = min(STRIDES[dynamics.evolution.order], dynamics.intervals)
+        return slice(0, max(stride, int(COMPARED_UNTIL * dynamics.intervals)) + 1, stride)
+
+    def companion(self, dynamics: Dynamics) -> Evolution:
+        return rescaling.companion_of(
+            dynamics.evolution, self.compared(dynamics).step * dynamics.measure_every
+        )
 
     def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
         return window(times, duration)

@@ -1,0 +1,188 @@
+"""A part of a sample together with its companion, a cheaper and coarser run of the same seed.
+
+If the companion's error is r times the part's own, their difference over r − 1 is the part's bias. Rules that
+refine are made finer until that is small enough: first those of the cooling, and then those of real time.
+"""
+
+import math
+import time
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import rescaling
+from symetts_hpc.methods.accuracy import estimates
+from symetts_hpc.methods.checks import STATIC_SLACK
+from symetts_hpc.methods.part_run import PartRun
+from symetts_hpc.methods.response.stepping import stepping_solver
+from symetts_hpc.mps.state import under
+
+if TYPE_CHECKING:
+    from symetts_hpc.methods.finite_chain import Preparation
+
+MOST_REFINEMENTS = 3
+"""Of the cooling, and again of real time."""
+COOLING_GAIN = 4.0
+"""Is the same for all points, so that they can share their cooled states."""
+AIM, GAINS = 0.5, (3.0, 30.0)
+"""Real time aims at this share of the tolerance, with an error that falls by a factor in this range."""
+STALLED = 0.8
+"""Refining ends if it has left more than this share of the error."""
+WEAKEST_PART = 0.1
+"""As `estimates.WEAKEST`, for one part of several: a weak one adds little to the error of the whole."""
+
+
+class CheckedRun:
+    def __init__(
+        self,
+        method: "Preparation",
+        point: Point,
+        seed: np.ndarray | None,
+        part: int,
+        saved: Arrays | None,
+        pulse: Pulse,
+        shelf: Shelf,
+    ) -> None:
+        self._method, self.point, self._seed, self._pulse, self._shelf = method, point, seed, pulse, shelf
+        self._part = part
+        self._run: PartRun | None = None
+        self._companion: PartRun | None = None
+        self._static_biases = np.zeros(3)
+        """Of the energy, the magnetization and the logarithm of the seed's probability."""
+        self._refinements, self._last_strain = 0, math.inf
+        self._seconds = self._run_began = 0.0
+        self.done = False
+        self._forget_members()
+        if saved is not None:
+            self._restore(saved)
+
+    def _forget_members(self) -> None:
+        arguments = self.point, self._seed, self._shelf, self._pulse
+        self._members = cache(partial(self._method.members, *arguments))
+        self._companions = cache(partial(self._method.companions, *arguments))
+
+    def advance(self) -> None:
+        started = time.perf_counter()
+        if self._run is None:
+            self._check_statics()
+            self._run_began = self._seconds + time.perf_counter() - started
+        if self._run is not None:
+            self._advance_runs(self._run)
+        self._seconds += time.perf_counter() - started
+
+    def _check_statics(self) -> None:
+        point, method = self.point, self._method
+        self._static_biases = method.static_biases(point, self._members(), self._companions())
+        capped = any(member.state.capped for member in self._members())
+        if point.cooling.refines and not capped and self._worth_refining(self._static_strain):
+            self.point = replace(point, cooling=method.finer_cooling(point, COOLING_GAIN))
+            self._forget_members()
+        else:
+            self._run, self._refinements, self._last_strain = self._new_run(), 0, math.inf
+
+    @property
+    def _static_strain(self) -> float:
+        return float(np.max(np.abs(self._static_biases[:2]) / estimates.static_targets(self.point)))
+
+    def _worth_refining(self, strain: float) -> bool:
+        """`strain` is the error over its target. A yes counts as a refinement."""
+        if not 1 < strain < STALLED * self._last_strain or self._refinements == MOST_REFINEMENTS:
+            return False
+        self._refinements, self._last_strain = self._refinements + 1, strain
+        return True
+
+    def _new_run(self, saved: Arrays | None = None) -> PartRun:
+        return PartRun(self._method, self.point, self._seed, self._part, self._members, saved, self._pulse)
+
+    def _new_companion(self, run: PartRun, saved: Arrays | None = None) -> PartRun:
+        dynamics = self.point.dynamics
+        assert dynamics is not None
+        coarse = replace(dynamics, evolution=stepping_solver(dynamics).companion(dynamics))
+        point = replace(self.point, dynamics=coarse)
+        return PartRun(self._method, point, self._seed, self._part, self._companions, saved, self._pulse, run)
+
+    def _advance_runs(self, run: PartRun) -> None:
+        if not run.done:
+            run.advance()
+            self.done = run.done and self.point.dynamics is None
+            return
+        self._companion = self._companion or self._new_companion(run)
+        self._companion.advance()
+        if self._companion.done:
+            self._check_correlators()
+
+    def _check_correlators(self) -> None:
+        point, dynamics, record = self.point, self.point.dynamics, self.result()
+        assert dynamics is not None
+        self.done = True
+        # Finer real time cannot make up for a state that is rough or cut.
+        limited = record["capped"].any() or self._static_strain > STATIC_SLACK
+        if not dynamics.evolution.refines or limited or any(each.state.capped for each in self._members()):
+            return
+        share = len(point.parts[self._part]) / len(dynamics.momenta)
+        weakest = estimates.WEAKEST if share == 1 else WEAKEST_PART * math.sqrt(share)
+        strain = estimates.truncation_error(point, record[None], weakest) / point.tolerance
+        if self._worth_refining(strain):
+            gain = float(np.clip(strain / AIM, *GAINS))
+            self._evolve_with(rescaling.finer(dynamics.evolution, gain, dynamics.measure_every))
+            self._run, self._companion, self.done = self._new_run(), None, False
+            self._run_began = self._seconds
+
+    def _evolve_with(self, rules: Evolution) -> None:
+        assert self.point.dynamics is not None
+        self.point = replace(self.point, dynamics=replace(self.point.dynamics, evolution=rules))
+
+    def result(self) -> np.ndarray:
+        assert self._run is not None
+        record, dynamics = self._run.result().copy(), self.point.dynamics
+        names = "systematic_energy", "systematic_magnetization", "systematic_log_weight"
+        for name, value in zip(names, self._static_biases, strict=True):
+            record[name] = value
+        record["has_systematic"], record["seconds"] = True, self._seconds
+        if dynamics and self._companion:
+            solver, momenta = stepping_solver(dynamics), self.point.parts[self._part]
+            ratio = rescaling.error_ratio(solver.companion(dynamics), dynamics.evolution)
+            difference = self._companion.comparable - self._run.comparable
+            biases = difference[..., solver.compared(dynamics)] / (ratio - 1)
+            record["correlator_bias"][:, momenta] = biases[:-1]
+            if self.point.subtracts_mean:
+                record["wave_mean_bias"][:, momenta] = biases[-1:]
+            record["elapsed"] += self._run_began
+        return record
+
+    def snapshot(self) -> Arrays:
+        point = self.point
+        rules = [point.cooling, *([point.dynamics.evolution] if point.dynamics else [])]
+        arrays = {
+            "rules": np.array([(each.step, each.cutoff) for each in rules]),
+            "static_biases": self._static_biases,
+            "progress": np.array(
+                [self._refinements, self._last_strain, self._seconds, self._run_began, self.done]
+            ),
+        }
+        for prefix, run in ("run_", self._run), ("companion_", self._companion):
+            if run is not None:
+                arrays |= {prefix + name: array for name, array in run.snapshot().items()}
+        return arrays
+
+    def _restore(self, saved: Arrays) -> None:
+        point, (cooling, *real_time) = self.point, saved["rules"].tolist()
+        self.point = replace(point, cooling=replace(point.cooling, step=cooling[0], cutoff=cooling[1]))
+        if point.dynamics:
+            self._evolve_with(replace(point.dynamics.evolution, step=real_time[0][0], cutoff=real_time[0][1]))
+        self._forget_members()
+        refinements, self._last_strain, self._seconds, self._run_began, done = saved["progress"].tolist()
+        self._refinements, self.done, self._static_biases = (
+            int(refinements),
+            bool(done),
+            saved["static_biases"],
+        )
+        if arrays := under(saved, "run_"):
+            self._run = self._new_run(arrays)
+            if arrays := under(saved, "companion_"):
+                self._companion = self._new_companion(self._run, arrays)

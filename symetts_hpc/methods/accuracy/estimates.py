@@ -1,0 +1,124 @@
+"""The systematic error of a point's means, from the biases that its checked samples have measured.
+
+Coarser cooling changes a sample's value O, and also the probability P of its seed. So the mean is off by
+<δO> + Cov(δ ln P, O).
+"""
+
+import math
+
+import numpy as np
+
+from symetts_hpc.analysis.results import series_of
+from symetts_hpc.calculation.averages import Systematic
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.methods.response.stepping import stepping_solver
+from symetts_hpc.models.scales import energy_scale
+
+WEAKEST = 0.01
+"""Of the mean over the zone. A weaker correlator is held to the same absolute error as one of this size."""
+
+
+def static_targets(point: Point) -> tuple[float, float]:
+    """The errors in the total energy and in the total Sz that go with the point's tolerance."""
+    in_all = point.tolerance * len(point.chain)
+    return 2e-3 * in_all * energy_scale(point.chain) / 3, 4e-3 * in_all
+
+
+def _with_weights(records: np.ndarray, biases: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """Terms whose mean is the bias of the mean. The last axis is that of the checked samples."""
+    if (count := len(records)) == 1:
+        return biases
+    shifts = records["systematic_log_weight"]
+    return biases + (shifts - shifts.mean()) * deviations * count / (count - 1)
+
+
+def _static_error(records: np.ndarray, checked: np.ndarray, name: str) -> float:
+    """The bias together with its own error bar, since the mean of a few numbers can be small by chance."""
+    terms = _with_weights(checked, checked[f"systematic_{name}"], checked[name] - records[name].mean())
+    return math.sqrt(terms.mean() ** 2 + (terms.var(ddof=1) / len(terms) if len(terms) > 1 else 0.0))
+
+
+def _series(dynamics: Dynamics, records: np.ndarray) -> np.ndarray:
+    """C[series, time, sample] as it is exported."""
+    momenta = range(len(dynamics.path))
+    return np.array(
+        [series_of(dynamics, records, name, k).T for name in dynamics.components for k in momenta]
+    )
+
+
+def _at_compared_times(checked: np.ndarray, times: slice, unbiased: bool) -> np.ndarray:
+    """Records with just the fields that `series_of` reads."""
+    names = [name for name in ("correlator", "wave_mean") if name in (checked.dtype.names or ())]
+    kept = np.zeros(len(checked), [(name, "c16", checked.dtype[f"{name}_bias"].shape) for name in names])
+    for name in names:
+        kept[name] = checked[name][..., times] - (checked[f"{name}_bias"] if unbiased else 0)
+    return kept
+
+
+def _mean_series(dynamics: Dynamics, records: np.ndarray) -> np.ndarray:
+    momenta = range(len(dynamics.path))
+    return np.array(
+        [series_of(dynamics, records, name, k).mean(axis=0) for name in dynamics.components for k in momenta]
+    )
+
+
+def _time_weights(dynamics: Dynamics) -> np.ndarray:
+    weights = Transform().envelope(dynamics, dynamics.times) ** 2
+    weights[[0, -1]] /= 2
+    return weights
+
+
+def _shared_out(weights: np.ndarray, times: slice) -> np.ndarray:
+    """The weights of some times, for values that are linear between them and constant after the last."""
+    count = len(weights[times])
+    places = np.minimum(np.arange(len(weights)) / times.step, count - 1)
+    before, share = places.astype(int), places % 1
+    return np.bincount(np.r_[before, before + 1], np.r_[weights * (1 - share), weights * share])[:count]
+
+
+def _size(point: Point, mean: np.ndarray, weights: np.ndarray, weakest: float) -> float:
+    on_site = np.mean([two_s * (two_s + 2) / 12 for two_s in point.chain.cell.two_spins])
+    floor = (weakest * on_site) ** 2 * len(mean) * weights.sum()
+    return math.sqrt(max(np.sum(weights * np.abs(mean) ** 2), floor))
+
+
+def truncation_error(point: Point, records: np.ndarray, weakest: float = WEAKEST) -> float:
+    """Of the windowed mean correlators, relative, from the cutoffs and steps.
+
+    The part of a sample's bias that is its own averages out, so it counts by the number of all samples.
+    """
+    dynamics = point.dynamics
+    assert dynamics is not None
+    checked, times = records[records["has_systematic"] == 1], stepping_solver(dynamics).compared(dynamics)
+    mean, weights = _mean_series(dynamics, records), _time_weights(dynamics)
+    own, better = (_series(dynamics, _at_compared_times(checked, times, each)) for each in (False, True))
+    terms = _with_weights(checked, own - better, own - mean[:, times, None])
+    terms = terms * np.sqrt(_shared_out(weights, times))[:, None]
+    square = np.sum(np.abs(terms.mean(axis=-1)) ** 2)
+    if len(checked) > 1:
+        scatter = terms.var(axis=-1, ddof=1).sum()
+        square = max(0.0, square - scatter / len(checked)) + scatter / len(records)
+    return math.sqrt(square) / _size(point, mean, weights, weakest)
+
+
+def _correlator_error(point: Point, records: np.ndarray) -> float:
+    dynamics = point.dynamics
+    if dynamics is None or "correlator_bias" not in (records.dtype.names or ()):
+        return math.nan
+    mean, weights = _mean_series(dynamics, records), _time_weights(dynamics)
+    missing = stepping_solver(dynamics).unresolved(dynamics, records, np.sum(np.abs(mean) ** 2, axis=0))
+    own = math.sqrt(np.sum(weights * missing)) / _size(point, mean, weights, WEAKEST)
+    return math.hypot(truncation_error(point, records), own)
+
+
+def systematic(point: Point, records: np.ndarray) -> Systematic | None:
+    """None if no sample was checked."""
+    if "has_systematic" not in (records.dtype.names or ()) or not records["has_systematic"].any():
+        return None
+    checked = records[records["has_systematic"] == 1]
+    return Systematic(
+        _static_error(records, checked, "energy"),
+        _static_error(records, checked, "magnetization"),
+        _correlator_error(point, records),
+    )

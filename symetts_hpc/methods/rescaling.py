@@ -1,0 +1,65 @@
+"""Coarser and finer settings. The step and the cutoff change together, so that both errors change alike.
+
+benchmarks/known_values/systematic.py tests the constants.
+"""
+
+import math
+from dataclasses import replace
+
+from symetts_hpc.calculation.evolution import Evolution, subdivisions
+
+STEP_FACTORS = {2: 2.0, 4: 1.5}
+"""Of a companion, for each order."""
+POWERS = {2: 2.0, 4: 3.5}
+"""A companion's cutoff and its error grow as the step to this power."""
+CUTOFF_FACTOR = 4.0
+"""Of a companion that has no steps."""
+BOND_SHARE = 0.6
+"""Of max_bond. Without it, a companion would agree with a run that the same limit has cut."""
+LARGEST_CUTOFF = 0.25
+CUTOFF_PER_ERROR, CUTOFF_PER_STEP = 0.8, 0.6
+"""A cutoff goes as these powers of the error that it may leave, and of the step. At a short step, new Schmidt
+values are cut before they have grown."""
+
+
+def error_ratio(companion: Evolution, rules: Evolution) -> float:
+    """The error that is expected of a companion, over that of the rules which it checks."""
+    return (companion.step / rules.step) ** POWERS[rules.order] if rules.has_steps else CUTOFF_FACTOR
+
+
+def _limited(cutoff: float, rules: Evolution) -> float:
+    return min(cutoff, max(rules.cutoff, LARGEST_CUTOFF))
+
+
+def companion_of(rules: Evolution, duration: float | None = None) -> Evolution:
+    """Coarser rules, whose step divides the duration if there is one.
+
+    A single step cannot get longer, so its companion is finer instead.
+    """
+    step = rules.step * STEP_FACTORS[rules.order]
+    if duration and rules.has_steps:
+        own = subdivisions(duration, rules.step)
+        step = duration / (round(own / STEP_FACTORS[rules.order]) if own > 1 else 2)
+    ratio = error_ratio(replace(rules, step=step), rules)
+    max_bond = math.ceil(rules.max_bond * BOND_SHARE) if ratio > 1 else 2 * rules.max_bond
+    return replace(
+        rules, step=step, cutoff=_limited(rules.cutoff * ratio, rules), max_bond=max_bond, refines=False
+    )
+
+
+def cooling_companion_of(rules: Evolution, duration: float | None) -> Evolution:
+    """In cooling, the error of truncation goes as the cutoff over the step."""
+    other = companion_of(rules, duration)
+    cutoff = other.cutoff * other.step / rules.step if rules.has_steps else other.cutoff
+    return replace(other, cutoff=_limited(cutoff, rules))
+
+
+def finer(rules: Evolution, gain: float, duration: float | None = None) -> Evolution:
+    """Rules whose error is `gain` times as small, and whose step divides the duration if there is one."""
+    cutoff = rules.cutoff / gain**CUTOFF_PER_ERROR
+    if not rules.has_steps:
+        return replace(rules, cutoff=cutoff)
+    step = rules.step / gain ** (1 / rules.order)
+    if duration:
+        step = duration / subdivisions(duration, step)
+    return replace(rules, step=step, cutoff=cutoff * (step / rules.step) ** CUTOFF_PER_STEP)
