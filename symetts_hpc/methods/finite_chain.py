@@ -106,7 +106,7 @@ class Preparation(Method):
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
         return defaults.cooling(chain, beta, overrides)
 
-    def real_time(self, usual: Evolution, overrides: Overrides) -> Evolution:
+    def real_time(self, chain: Chain, interval: float, usual: Evolution, overrides: Overrides) -> Evolution:
         """Samples keep their settings, since one sample cannot tell the error of their mean."""
         return replace(usual, refines=not self.has_error_bars and overrides.leaves_accuracy)
 

@@ -59,7 +59,9 @@ def make_point(
     if t_max:
         asked = Overrides(t_max=t_max, measure_every=intervals and t_max / intervals, **(real_time or {}))
         timing = TimeEvolution().timing(chain, field, asked, 0.0, chosen.cutoff_share)
-        timing = timing._replace(evolution=chosen.real_time(timing.evolution, asked))
+        timing = timing._replace(
+            evolution=chosen.real_time(chain, t_max / timing.intervals, timing.evolution, asked)
+        )
         dynamics = Dynamics(TimeEvolution(), *timing, components, momenta, transform, source, q_perpendicular)
     rules = chosen.cooling(chain, beta, Overrides(**(cooling or {})))
     return Point(chain, field, beta, chosen, symmetry, rules, dynamics)

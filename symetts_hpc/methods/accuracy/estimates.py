@@ -86,7 +86,8 @@ def _size(point: Point, mean: np.ndarray, weights: np.ndarray, weakest: float) -
 def truncation_error(point: Point, records: np.ndarray, weakest: float = WEAKEST) -> float:
     """Of the windowed mean correlators, relative, from the cutoffs and steps.
 
-    The part of a sample's bias that is its own averages out, so it counts by the number of all samples.
+    The part of a sample's bias that is its own averages out, so it counts by the number of all samples. The
+    common part is not claimed to be below half its own error bar.
     """
     dynamics = point.dynamics
     assert dynamics is not None
@@ -98,7 +99,8 @@ def truncation_error(point: Point, records: np.ndarray, weakest: float = WEAKEST
     square = np.sum(np.abs(terms.mean(axis=-1)) ** 2)
     if len(checked) > 1:
         scatter = terms.var(axis=-1, ddof=1).sum()
-        square = max(0.0, square - scatter / len(checked)) + scatter / len(records)
+        noise = scatter / len(checked)
+        square = max(square - noise, noise / 4) + scatter / len(records)
     return math.sqrt(square) / _size(point, mean, weights, weakest)
 
 
