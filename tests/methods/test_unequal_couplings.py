@@ -1,6 +1,7 @@
 """Ground states of chains with weak bonds or strong anisotropy, where DMRG is easily stuck."""
 
 import math
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 from symetts_hpc.methods.dmrg import classical, descent, levels, small_sectors
 from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.presets import xxz
+from symetts_hpc.models.presets import azurite, xxz
+from symetts_hpc.mps.lattice import lattice_of
 from symetts_hpc.mps.statics import energy
 from symetts_hpc.tensors.symmetry import U1
 from tests.cli.support import computed
@@ -86,6 +88,37 @@ def test_the_best_product_states_have_the_lowest_diagonal_elements(seed):
         state = classical.best_product_state(chain, label, np.random.default_rng(0))
         assert state.sector == label
         assert (value, energy(state, 0.0)) == pytest.approx((lowest, lowest), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        Chain(azurite(), 2),
+        Chain(cells.LADDER, 3),
+        Chain(cells.MAJUMDAR_GHOSH, 7),
+        Chain(cells.cell((2, 1), [(0, 1, 0, 1.0, 0.5), (0, 0, 1, -0.4), (1, 1, 1, 0.7, 2.0)], (0.3, 0.0)), 3),
+    ],
+    ids=["azurite", "ladder", "zigzag", "mixed spins"],
+)
+def test_the_best_products_of_sites_are_lowest_in_the_basis_of_their_multiplets(chain):
+    exact, sites = Exact(chain), lattice_of(chain).sites
+    basis = reduce(np.kron, [site.basis for site in sites])
+    energies = np.diag(basis.T @ exact.hamiltonian @ basis)
+    labels = np.rint(2 * exact.total_z.diagonal() @ basis**2)
+    for label in classical.product_energies(chain):
+        lowest = energies[labels == label].min()
+        state = classical.site_product_below(chain, label, lowest + 1e-6)
+        assert (state.sector, energy(state, 0.0)) == (label, pytest.approx(lowest, abs=1e-6))
+        assert classical.site_product_below(chain, label, lowest - 1e-6) is None
+
+
+@pytest.mark.parametrize(("rung", "triplets"), [(1.42, 0), (1.5, 31)])
+def test_no_domain_wall_is_left_in_a_ladder_that_conserves_the_spin_of_each_rung(rung, triplets):
+    """Its rungs are all singlets, or on the plateau every other one is a triplet."""
+    legs = [(first, second, 1, 1.0) for first, second in product((0, 1), repeat=2)]
+    chain = Chain(cells.cell((1, 1), [(0, 1, 0, rung), *legs]), 61)
+    found = levels.rough_energy(chain, U1, 2 * triplets)
+    assert found.value == pytest.approx(rung * (triplets - 0.75 * 61), abs=1e-6)
 
 
 def test_the_canted_state_is_the_ground_state_of_a_ferromagnet():

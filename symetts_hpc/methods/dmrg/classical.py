@@ -6,13 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.chain import Bond, Chain, OnSite
 from symetts_hpc.models.scales import bond_sizes, fine_scale
 from symetts_hpc.models.sizes import levels
 from symetts_hpc.mps.algebra import projected_product
-from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.lattice import LocalTerms, hamiltonian_matrix, lattice_of
 from symetts_hpc.mps.product_states import classical_state
-from symetts_hpc.mps.state import State
+from symetts_hpc.mps.sites import Site
+from symetts_hpc.mps.state import State, product_state
 from symetts_hpc.tensors.symmetry import U1
 
 
@@ -20,10 +21,17 @@ class Ising:
     """The minima of Σ pair(n_i, n_j) + Σ own_j(n_j) at each Σ n, exactly, by dynamic programming.
 
     Spin j has m = s − n, where n counts how often it was lowered. Spins are added from the left. The table
-    holds the lowest energy so far as [Σ n, n of each spin that is still coupled to one further right].
+    holds the lowest energy so far as [Σ n, state of each spin that is still coupled to one further right].
+    State number n of a spin is lowered n times, unless `lowerings` gives the n of each.
     """
 
-    def __init__(self, own: Sequence[np.ndarray], couplings: Sequence[tuple[int, int, np.ndarray]]) -> None:
+    def __init__(
+        self,
+        own: Sequence[np.ndarray],
+        couplings: Sequence[tuple[int, int, np.ndarray]],
+        lowerings: Sequence[Sequence[int]] | None = None,
+    ) -> None:
+        self._lowerings = lowerings or [range(len(energies)) for energies in own]
         partners: list[list[tuple[int, np.ndarray]]] = [[] for _ in own]
         last_partner = list(range(len(own)))
         for left, right, pair in couplings:
@@ -31,15 +39,15 @@ class Ising:
             last_partner[left] = max(last_partner[left], right)
         table: np.ndarray = np.zeros(1)
         waiting: list[int] = []
-        # For each step: the spins that left the table, with those that stayed and the best n given theirs.
+        # For each step: the spins that left the table, those that stayed, and the best state given theirs.
         self._choices: list[list[tuple[int, list[int], np.ndarray]]] = []
         for spin, energies in enumerate(own):
             felt = np.zeros((*table.shape[1:], len(energies)))
             for left, pair in partners[spin]:
                 felt += pair.reshape(*(-1 if each == left else 1 for each in waiting), len(energies))
-            grown = np.full((len(table) + len(energies) - 1, *felt.shape), np.inf)
-            for n, energy in enumerate(energies):
-                grown[n : n + len(table), ..., n] = table + felt[..., n] + energy
+            grown = np.full((len(table) + max(self._lowerings[spin]), *felt.shape), np.inf)
+            for state, n in enumerate(self._lowerings[spin]):
+                grown[n : n + len(table), ..., state] = table + felt[..., state] + energies[state]
             table, waiting = grown, [*waiting, spin]
             self._choices.append([])
             for done in [each for each in waiting if last_partner[each] <= spin]:
@@ -49,14 +57,14 @@ class Ising:
         self.energies = table
         """By Σ n."""
 
-    def lowered(self, total: int) -> np.ndarray:
-        """The n of each spin in the best state with this Σ n."""
-        lowered = np.zeros(len(self._choices), int)
-        for spin in reversed(range(len(lowered))):
+    def states(self, total: int) -> np.ndarray:
+        """The state of each spin in the best product with this Σ n."""
+        states = np.zeros(len(self._choices), int)
+        for spin in reversed(range(len(states))):
             for done, others, best in reversed(self._choices[spin]):
-                lowered[done] = best[(total, *lowered[others])]
-            total -= lowered[spin]
-        return lowered
+                states[done] = best[(total, *states[others])]
+            total -= self._lowerings[spin][states[spin]]
+        return states
 
 
 def _along_z(chain: Chain, fields: np.ndarray) -> Ising:
@@ -82,8 +90,50 @@ def best_product_state(chain: Chain, label: int, rng: np.random.Generator) -> St
     """The state of `product_energies`. Faint random fields choose among equals."""
     ising = _along_z(chain, 1e-9 * fine_scale(chain) * rng.normal(size=len(chain)))
     rows = np.zeros((len(chain), 3))
-    rows[:, 2] = ising.lowered((sum(chain.two_spins) - label) // 2)
+    rows[:, 2] = ising.states((sum(chain.two_spins) - label) // 2)
     return classical_state(lattice_of(chain), U1, rows)
+
+
+@lru_cache(maxsize=256)
+def _diagonal(sites: tuple[Site, ...], terms: LocalTerms) -> np.ndarray:
+    return hamiltonian_matrix(sites, terms).diagonal().reshape([len(site.leg) for site in sites]).copy()
+
+
+@lru_cache(maxsize=8)
+def _by_sites(chain: Chain) -> Ising:
+    """With a site in place of each spin, in a state of definite total spin and Sz."""
+    sites = lattice_of(chain).sites
+    places = [(index, spin) for index, site in enumerate(sites) for spin in range(len(site.two_spins))]
+    own, pairs = [np.zeros(len(site.leg)) for site in sites], []
+    for spin, operator in chain.on_site:
+        index, place = places[spin]
+        own[index] += _diagonal((sites[index],), LocalTerms((OnSite(place, operator),), ()))
+    for left, right, operator in chain.bonds:
+        (i, first), (j, second) = places[left], places[right]
+        if i == j:
+            own[i] += _diagonal((sites[i],), LocalTerms((), (Bond(first, second, operator),)))
+        else:
+            bond = Bond(first, len(sites[i].two_spins) + second, operator)
+            pairs.append((i, j, _diagonal((sites[i], sites[j]), LocalTerms((), (bond,)))))
+    return Ising(
+        own, pairs, [[(sum(site.two_spins) - two_m) // 2 for _, two_m in site.leg] for site in sites]
+    )
+
+
+def site_product_below(chain: Chain, label: int, ceiling: float) -> State | None:
+    """The best product of the sites' multiplet states, such as rung singlets and triplets, if it is so low.
+
+    Where H conserves the spin of each rung, sweeps cannot move the walls between domains of such states.
+    """
+    lattice, total = lattice_of(chain), (sum(chain.two_spins) - label) // 2
+    if len(lattice.sites) == len(chain) or _by_sites(chain).energies[total] >= ceiling:
+        return None
+    labels, amplitudes = [0], []
+    for site, state in zip(lattice.sites, _by_sites(chain).states(total), strict=True):
+        left, right = labels[-1], labels[-1] + site.leg[state][1]
+        amplitudes.append(U1.coefficients(left, site.leg, right, right)[state].copy())
+        labels.append(right)
+    return product_state(lattice, U1, labels[1:], amplitudes)
 
 
 @lru_cache(maxsize=8)
@@ -92,7 +142,7 @@ def _sides(chain: Chain) -> np.ndarray:
     two_s, aligned = chain.two_spins, np.array([[1, -1], [-1, 1]]) / 4
     couplings = [(i, j, size.transverse * two_s[i] * two_s[j] * aligned) for i, j, size in bond_sizes(chain)]
     ising = Ising([np.zeros(2)] * len(chain), couplings)
-    return 1 - 2 * ising.lowered(int(ising.energies.argmin()))
+    return 1 - 2 * ising.states(int(ising.energies.argmin()))
 
 
 def canted_state(chain: Chain, label: int, cutoff: float) -> State:

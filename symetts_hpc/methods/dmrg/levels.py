@@ -8,7 +8,12 @@ import numpy as np
 from scipy.linalg import eigh
 
 from symetts_hpc.calculation.evolution import Evolution
-from symetts_hpc.methods.dmrg.classical import best_product_state, canted_state, product_energies
+from symetts_hpc.methods.dmrg.classical import (
+    best_product_state,
+    canted_state,
+    product_energies,
+    site_product_below,
+)
 from symetts_hpc.methods.dmrg.descent import Descent, Found, final_cutoff, rough_cutoff
 from symetts_hpc.methods.dmrg.sector_search import Energy, tolerance
 from symetts_hpc.methods.dmrg.small_sectors import SmallSector, is_small
@@ -77,6 +82,8 @@ def _descents(
 def _classical_states_below(chain: Chain, label: int, ceiling: float) -> Iterator[State]:
     if product_energies(chain)[abs(label)] < ceiling:
         yield best_product_state(chain, label, np.random.default_rng(0))
+    if state := site_product_below(chain, label, ceiling):
+        yield state
     # Quantum fluctuations put an antiferromagnet far below its canted state, which takes time to build.
     if any(min(size) < 0 for size in cell_sizes(chain.cell)):
         canted = canted_state(chain, label, rough_cutoff(chain) / 10)
