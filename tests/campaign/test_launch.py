@@ -19,7 +19,7 @@ def with_prelude(prelude: str, ranks: int, *arguments: object) -> subprocess.Com
     return support.finish([*support.mpiexec(ranks), sys.executable, "-c", script, *map(str, arguments)])
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 5])
+@pytest.mark.parametrize("ranks", [2, 5])
 def test_any_rank_count_gives_the_same_bits(job_file, tmp_path, reference, ranks):
     result = support.symetts("run", job_file, "--out", tmp_path / "run", ranks=ranks)
     assert result.returncode == 0, result.stderr

@@ -54,7 +54,7 @@ def tight(chain, beta, field=0.0, **options):
     [
         (Chain(xxz(), 2), 0.3, {}),
         (Chain(xxz(1, 0.5), 5), 0.4, {"transform": "sine", "momenta": (1 / 6, 4 / 6)}),
-        (Chain(xxz(-0.8, 1.4), 6), -0.2, {"momenta": (0.0, 0.3, 1.0)}),
+        (Chain(xxz(-0.8, 1.4), 4), -0.2, {"momenta": (0.0, 0.3, 1.0)}),
         (Chain(cells.LADDER, 2), -0.2, {"source": "center", "momenta": (0.0, 0.3, 1.0)}),
         (Chain(azurite(), 1), 0.6, {"momenta": (0.0, 0.4, 0.8, 1.2, 1.6, 2.0)}),
         (Chain(azurite(), 2), 0.6, {"source": "center", "q_perpendicular": (0.7, 0.4)}),

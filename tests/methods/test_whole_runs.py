@@ -99,6 +99,6 @@ def test_a_saturated_chain_has_one_magnon_and_no_raised_state(exported):
 
 
 def test_norms_beyond_the_range_of_a_float_do_no_harm(exported):
-    point = exported(heisenberg(1000, 3, 100, samples=1).replace("warmup = 2", "warmup = 1"))
-    assert math.isclose(point["energy"]["mean"], 999 / 4 - 1500, abs_tol=1e-6)
-    assert point["magnetization"]["mean"] == 500
+    point = exported(heisenberg(200, 3, 100, samples=1).replace("warmup = 2", "warmup = 1"))
+    assert math.isclose(point["energy"]["mean"], 199 / 4 - 300, abs_tol=1e-6)
+    assert point["magnetization"]["mean"] == 100

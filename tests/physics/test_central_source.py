@@ -1,10 +1,13 @@
 """The central source stands for the full one, and `elastic = false` for C less |<S_k>|²."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods.dmrg import levels, sector_search
 from tests.cli.support import computed
 from tests.oracles.exact import Exact
 from tests.oracles.free_fermions import plane_wave_correlators
@@ -15,6 +18,28 @@ spins = [0.5]
 couplings = [{ from = 0, to = 0, offset = 1, J = 1 }, { from = 0, to = 0, offset = 2, J = 0.5 }]"""
 GROUND, SINGLET = "temperature = 0", 'temperature = 0\nsymmetry = "su2"'
 ROUGH_DMRG = "\n[imaginary_time]\ncutoff = 1e-4"
+
+
+@pytest.fixture(autouse=True)
+def short_search(monkeypatch):
+    """These chains have a convex E(Sz), so a walk downhill finds the sector. A full search takes longer."""
+    monkeypatch.setattr(sector_search, "GRID", 2)
+    monkeypatch.setattr(sector_search, "wall_cost", lambda chain: 0.0)
+
+
+@pytest.fixture
+def sectors_solved_once(monkeypatch):
+    """For all runs of a test."""
+    known = {}
+
+    def remembered(solve, *arguments):
+        *problem, _pulse = arguments
+        if (key := (solve, *problem)) not in known:
+            known[key] = solve(*arguments)
+        return known[key]
+
+    for solve in levels.rough_energy, levels.lowest_level:
+        monkeypatch.setattr(levels, solve.__name__, partial(remembered, solve))
 
 
 def job(
@@ -100,6 +125,7 @@ def test_the_inelastic_map_is_that_of_free_fermions(spins, field, ensemble):
         pytest.param(f"{XXZ}\nsites = 20\nJ = -1", SINGLET, '["zz"]', id="ferromagnet"),
     ],
 )
+@pytest.mark.usefixtures("sectors_solved_once")
 def test_ordered_states_have_the_map_of_the_full_source(model, ensemble, components):
     central, full = (
         computed(job(model, ensemble + ROUGH_DMRG, 2, components=components, more=f'source = "{source}"'))[0]
