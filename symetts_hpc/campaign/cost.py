@@ -148,7 +148,7 @@ def _try_light_cone(point: Point, seconds: float, shared: _SharedWork) -> PointE
     """An infinite chain's evolution, from whole ones to a quarter and to half of t_max.
 
     Entanglement grows at most linearly in time, so the cost is taken to grow exponentially. In azurite and
-    the Heisenberg chain that was within a factor 1.5.
+    the Heisenberg chain that was within a factor 2.
     """
     pulse, end, parts = _alarm(seconds), time.perf_counter() + seconds, len(point.parts)
     costs: list[float] = []
