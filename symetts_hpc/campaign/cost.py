@@ -2,6 +2,7 @@
 
 import math
 import resource
+import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -173,6 +174,8 @@ def _try_light_cone(point: Point, seconds: float, shared: _SharedWork) -> PointE
 
 def _try_samples(job: Job, number: int, seconds: float, shared: _SharedWork) -> PointEstimate:
     point, pulse = job.points[number], _alarm(seconds)
+    efforts = map(point.method.effort, range(min(job.samples_at(number), 100)))
+    point = replace(point, effort=statistics.mode(efforts))
     seeds: Sequence[np.ndarray | None]
     step_seconds, seeds = _try_chain(job, number, seconds / 3) if job.steps_at(number) else (0.0, [None])
     pieces = point.parts
@@ -216,7 +219,10 @@ def _estimate_points(job: Job, numbers: Sequence[int], seconds: float) -> tuple[
 
 @held_signals()
 def estimate(job: Job, seconds: float = TRIAL_SECONDS) -> Estimate:
-    """Seeds that recur are not counted on, so a run at low temperature may cost far less."""
+    """Seeds that recur are not counted on, so a run at low temperature may cost far less.
+
+    Nor is the extra work on those few samples that also measure the systematic error.
+    """
     points = _estimate_points(job, range(len(job.points)), seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Estimate(points, peak, data_bytes(job, Share()))
