@@ -93,7 +93,7 @@ def test_the_manual_names_every_key_and_its_jobs_load():
 
 def test_the_tutorial_shows_the_job_that_init_writes():
     (shown,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL)
-    assert parse_job(shown).points == load_job(ROOT / "jobs/nenp.toml").points
+    assert parse_job(shown).points == load_job(ROOT / "jobs/nenp_infinite.toml").points
 
 
 def test_reading_a_job_loads_no_heavy_library():
