@@ -169,7 +169,7 @@ class _Search:
             if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):
                 break
             before = now
-        return GroundState(ring, earlier, now.energy, now.magnetization, *errors.tolist(), ring.capped)
+        return GroundState(ring, earlier, now.energy, now.magnetization, errors[0], errors[1], ring.capped)
 
     def _checked(self, state: GroundState, limit: Limit) -> GroundState | None:
         """With an error of Sz that is no smaller than the limit can confirm. None if the limit refutes it."""
@@ -188,12 +188,18 @@ class _Search:
         if state and (checked := self._checked(state, rough_limit(point, self.pulse))):
             return checked
         limit = refined_limit(point, self.pulse)
-        values = *limit.means.tolist(), *limit.errors.tolist()
+        (energy, magnetization), errors = limit.means.tolist(), limit.errors.tolist()
+        statics = GroundState(ring, ring, energy, magnetization, errors[0], errors[1], limit.capped)
         if point.dynamics is None:
-            return GroundState(ring, ring, *values, limit.capped)
+            return statics
         state = state or self.refined(ring, limit)
-        misfits = state.energy - values[0], abs(state.magnetization - values[1]) if point.field else 0.0
-        return GroundState(state.ring, state.earlier, *values, limit.capped or state.capped, *misfits)
+        return statics._replace(
+            ring=state.ring,
+            earlier=state.earlier,
+            capped=limit.capped or state.capped,
+            excess_energy=state.energy - energy,
+            magnetization_misfit=abs(state.magnetization - magnetization) if point.field else 0.0,
+        )
 
 
 def key_of(point: Point) -> tuple[int]:

@@ -46,7 +46,8 @@ def channel_of(name: str, ring: Ring) -> Channel:
 
 def stride_of(point: Point, ring: Ring) -> int:
     """The sites after which the state repeats. Only a ground state can repeat less often than H."""
-    return len(ring) if math.isinf(point.beta) else ring.period.repeat
+    repeat = ring.period.repeat
+    return len(ring) if math.isinf(point.beta) and not ring.repeats_after(repeat) else repeat
 
 
 def by_sublattice(point: Point, ring: Ring, rows: np.ndarray) -> np.ndarray:

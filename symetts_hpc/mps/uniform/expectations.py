@@ -213,11 +213,12 @@ def correlations(
     """The connected <O†_(j + distance) O_j> as [j, distance < length], for the period's first spins."""
     period, means, rows = ring.period, spin_means(ring, operator), _rows(ring)
     gates: list[list[tuple[Gate, Gate]]] = []
-    for index, site in enumerate(period.sites):
-        own = means[period.spins[index] - period.spins[0] :][: len(site.two_spins)]
-        centred = [_centred(operator, mean) for mean in own]
+    for own, first in zip(period.sites, period.spins, strict=False):
+        centred = [
+            _centred(operator, mean) for mean in means[first - period.spins[0] :][: len(own.two_spins)]
+        ]
         gates.append(
-            [_spin_gates(ring.symmetry, each, site, range(i, i + 1), rows) for i, each in enumerate(centred)]
+            [_spin_gates(ring.symmetry, each, own, range(i, i + 1), rows) for i, each in enumerate(centred)]
         )
     places = [(site, spin) for site, row in enumerate(gates) for spin in range(len(row))]
     table = np.zeros((sources, length))
@@ -233,9 +234,8 @@ def correlations(
             values += [_closed(ring, site, closing, between) for _, closing in gates[site % len(ring)]]
             between = _passed(ring, site, between, operator.leg)
             if site % len(ring) == 0:
-                if np.abs(values[-period.spin_count :]).max() <= DECAYED * values[0] + 1e-14 and site > len(
-                    ring
-                ):
+                latest = np.abs(values[-period.spin_count :]).max()
+                if site > len(ring) and latest <= DECAYED * values[0] + 1e-14:
                     break
                 if pulse:
                     pulse()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,7 +83,7 @@ class Kicked:
         return self.start + len(self.tensors)
 
     def copy(self) -> "Kicked":
-        return Kicked(**vars(self) | {"tensors": list(self.tensors), "weights": list(self.weights)})
+        return replace(self, tensors=list(self.tensors), weights=list(self.weights))
 
     def extent(self, ring: Ring) -> Extent:
         return Extent(*sweeps.extent(sweeps.pack([self.edge, *self.tensors]), ring.symmetry.slope))
@@ -112,9 +112,8 @@ class Kicked:
         while self.start > rows[:, 0].min(initial=self.start):
             self.prepend(ring, cutoff)
         while self.end < (rows[:, 0] + rows[:, 1]).max(initial=self.end):
-            self.weights.append(
-                ring.weights[self.end % len(ring)]
-            )  # a gate replaces them before they are used
+            # A gate replaces these weights before they are used.
+            self.weights.append(ring.weights[self.end % len(ring)])
             self.tensors.append(ring.at(self.end))
         tensors, weights = sweeps.pack(self.tensors), sweeps.pack(self.weights)
         schedule, outcomes = rows - [self.start, 0, 0], np.zeros((len(rows), 3))

@@ -18,6 +18,8 @@ from symetts_hpc.tensors.symmetry import Symmetry
 from symetts_hpc.tensors.truncation import Truncation
 
 FIXED_POINT = 1e-10
+SAME_STATE = 1e-5
+"""The overlap that two states may lose in each period."""
 
 
 @dataclass
@@ -111,6 +113,21 @@ class Ring:
             lefts.append(project_left(tensor, contract(lefts[-1], tensor), none))
             rights.append(project_right(contract(mirrored, rights[-1]), mirrored, none))
         return lefts, [right, *rights[:0:-1]], value.real
+
+    def repeats_after(self, sites: int) -> bool:
+        """Whether a canonical state is the same as itself moved by this many sites, labels and all."""
+        if sites % len(self) == 0:
+            return True
+        moved = [self.at(site + sites) for site in range(len(self))]
+        start = matrices.zeros(moved[0].left, self.tensors[0].left, self.dtype)
+        if self.charge or not len(start.data):
+            return False
+        start.data[:] = np.random.default_rng(0).normal(size=len(start.data))
+        bras, kets = sweeps.pack(moved), sweeps.pack(self.tensors)
+        value, _ = matrices.fixed_point(
+            lambda each: self.moved(carry_right(each, bras, kets), -1), start, 1e-8
+        )
+        return 1 - abs(value) < SAME_STATE
 
     def canonical(self, cutoff: float) -> None:
         """Bring a real state to Schmidt's basis on every bond, less the values below the cutoff."""
