@@ -26,3 +26,19 @@ def channels(point: Point) -> tuple[list[str], np.ndarray]:
     ]
     names = list(dict.fromkeys(name for mixture in mixtures for name in mixture))
     return names, np.array([[mixture.get(name, 0.0) for name in names] for mixture in mixtures])
+
+
+def _strength(name: str) -> float:
+    """Of a channel's correlator in a state that no rotation changes."""
+    return 0.5 if name in ("+", "-") else 1.0
+
+
+def possible_twins(point: Point, part: int) -> list[tuple[int, float]]:
+    """The earlier channels that this one is a multiple of, unless the ground state breaks a symmetry."""
+    if point.field or math.isfinite(point.beta):
+        return []
+    *earlier, own = channels(point)[0][: part + 1]
+    alike = [
+        (index, name) for index, name in enumerate(earlier) if point.chain.isotropic or "z" not in (name, own)
+    ]
+    return [(index, _strength(own) / _strength(name)) for index, name in alike]

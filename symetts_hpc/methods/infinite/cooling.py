@@ -42,18 +42,17 @@ def _infinitely_hot(point: Point) -> Ring:
     return Ring(period, symmetry, tensors, [np.ones(1)] * len(tensors))
 
 
-def _steps(point: Point, beta: float, level: int) -> int:
-    """More than the level before has, or the two would not tell their Trotter error."""
-    steps = subdivisions(beta / 2, at_level(point.cooling, level).step)
-    return max(steps, _steps(point, beta, level - 1) + 1) if level > 0 else steps
-
-
 def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> None:
     """By this much more β. The state ends canonical."""
-    rules, steps = at_level(point.cooling, level), _steps(point, beta, level)
-    propagator = Propagator(beta / 2 / steps, steps, rules.order, abs(point.field))
-    ring.cool(propagator, ring.rule(rules.cutoff, rules.max_bond), pulse)
-    ring.canonical(SPARE * rules.cutoff)
+    rules = at_level(point.cooling, level)
+    steps = subdivisions(beta / 2, rules.step)
+    step = beta / 2 / steps
+    # While it is hot the nodes are close, and their short steps would cut new Schmidt values too soon.
+    cutoff = rules.cutoff * (step / rules.step if point.cooling.refines else 1)
+    ring.cool(
+        Propagator(step, steps, rules.order, abs(point.field)), ring.rule(cutoff, rules.max_bond), pulse
+    )
+    ring.canonical(SPARE * cutoff)
 
 
 def _measured(ring: Ring, point: Point, with_variances: bool, log_partition: float) -> Node:

@@ -1,8 +1,9 @@
-"""The settings at which a channel is evolved again and again, and the error that two of them tell.
+"""The settings at which a channel is evolved again and again, and the errors that their differences tell.
 
 Two errors add up. Trotter's goes as the step to its order. Truncation's goes about as cutoff / step, because
-a short step cuts new Schmidt values before they have grown. Level 1 has the point's own settings. Level 0 is
-a cheap companion with more of both errors. Further levels lower the cutoff, and the step only if they must.
+a short step cuts new Schmidt values before they have grown. The first level has the point's own settings, and
+is checked by a cheap companion with more of both errors. Further levels lower the cutoff. They shorten the
+step only once another companion has shown that they must, since that needs a still lower cutoff.
 """
 
 import math
@@ -16,15 +17,16 @@ FINEST_LEVEL = 5
 NEWBORN = 0.8
 """The cutoff must go as this power of the step to keep its error."""
 COMPANION_GAIN = 3.0
-"""The companion's cutoff over that of level 1, at equal steps."""
+"""A companion's cutoff over that of its level, at equal steps."""
 COMPANION_SKIPS = {2: 4, 4: 3}
-"""For each order, the companion measures C at one of so many times. Its step is half this times as long."""
+"""For each order, a companion measures C at one of so many times. Its step is half this times as long."""
 CHEAP_BOND = 64
 """Below so many multiplets another level costs little, and is made unless half the tolerance is met."""
 
 
 class Level(NamedTuple):
     number: int
+    """From 1, and 0 for a companion."""
     steps: int
     """From one measurement to the next."""
     cutoff: float
@@ -42,46 +44,59 @@ class Level(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """Of a level, relative and in the L2 norm."""
+    """Of a level, relative and in the L2 norm. Only a later companion tells its two parts apart."""
 
-    total: float
-    trotter: float
-    """A bound on that part."""
+    total: float = math.inf
+    truncation: float = math.inf
+    trotter: float = math.inf
+    trotter_is_told: bool = False
 
 
-def own_level(dynamics: Dynamics) -> Level:
+def first_level(dynamics: Dynamics) -> Level:
     return Level(1, subdivisions(dynamics.measure_every, dynamics.evolution.step), dynamics.evolution.cutoff)
 
 
-def companion(dynamics: Dynamics) -> Level:
-    own, skip = own_level(dynamics), COMPANION_SKIPS[dynamics.evolution.order]
+def _companion(dynamics: Dynamics, level: Level) -> Level:
+    skip = COMPANION_SKIPS[dynamics.evolution.order]
     if dynamics.intervals >= 2 * skip:
-        return Level(0, own.steps, own.cutoff * COMPANION_GAIN * (skip / 2) ** NEWBORN, skip)
-    steps = own.steps // 2 or 2  # one step cannot get longer, so a shorter one shows its error
-    return Level(0, steps, own.cutoff * COMPANION_GAIN * (own.steps / steps) ** NEWBORN)
+        return Level(0, level.steps, level.cutoff * COMPANION_GAIN * (skip / 2) ** NEWBORN, skip)
+    steps = level.steps // 2 or 2  # one step cannot get longer, so a shorter one shows its error
+    return Level(0, steps, level.cutoff * COMPANION_GAIN * (level.steps / steps) ** NEWBORN)
 
 
 def _error_per_change(gain: float) -> float:
     return 1 / (gain**0.9 - 1)
 
 
-def errors_of(dynamics: Dynamics, level: Level, before: Level, change: float, trotter: float) -> Errors:
-    """From the level's distance to the one before it, and that one's bound on its Trotter error."""
-    longer, order = before.rules(dynamics).step / level.rules(dynamics).step, dynamics.evolution.order
-    if level.number == 1:
-        trotter = change / abs(longer**order - 1)
-        return Errors(max(trotter, change * _error_per_change(COMPANION_GAIN)), trotter)
-    trotter /= longer**order
-    gain = before.cutoff / level.cutoff / longer**NEWBORN
-    return Errors(math.hypot(trotter, change * _error_per_change(gain)), trotter)
+def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, known: Errors) -> Errors:
+    """From a level's distance to its companion, or to the level before it, whose errors are `known`."""
+    longer = other.rules(dynamics).step / level.rules(dynamics).step
+    trotter_gain = longer**dynamics.evolution.order
+    if other.number:
+        truncation = change * _error_per_change(other.cutoff / level.cutoff / longer**NEWBORN)
+        trotter = known.trotter / trotter_gain
+        return Errors(math.hypot(truncation, trotter), truncation, trotter, known.trotter_is_told)
+    trotter = change / abs(trotter_gain - 1)
+    if level.number > 1:
+        return Errors(math.hypot(known.truncation, trotter), known.truncation, trotter, True)
+    truncation = change * _error_per_change(COMPANION_GAIN)
+    return Errors(max(truncation, trotter), truncation, trotter)
 
 
-def following(dynamics: Dynamics, level: Level, errors: Errors, tolerance: float, bond: int) -> Level | None:
-    """None if this level, whose largest bond had so many multiplets, is the last."""
+def following(
+    dynamics: Dynamics, level: Level, errors: Errors, tolerance: float, bond: int, capped: bool
+) -> Level | None:
+    """What to evolve next, if anything. `bond` is the level's largest number of multiplets."""
     enough = tolerance / 2 if bond < CHEAP_BOND else tolerance
-    if not dynamics.evolution.refines or errors.total <= enough or level.number == FINEST_LEVEL:
+    last = capped or not dynamics.evolution.refines or level.number == FINEST_LEVEL
+    if errors.total <= enough:
         return None
-    shorter = max(1.0, errors.trotter / (tolerance / 2)) ** (1 / dynamics.evolution.order)
-    steps = math.ceil(level.steps * min(shorter, 2))
-    gain = min(max(2 * errors.total / tolerance, 2.5), 4)
+    untold = level.number > 1 and not errors.trotter_is_told and errors.trotter > enough / 2
+    if math.isinf(errors.total) or (untold and (last or errors.truncation < enough)):
+        return _companion(dynamics, level)
+    if last:
+        return None
+    shorter = max(1.0, errors.trotter / (0.7 * enough)) if errors.trotter_is_told else 1.0
+    steps = math.ceil(level.steps * min(shorter ** (1 / dynamics.evolution.order), 2))
+    gain = min(max((errors.truncation / (0.5 * tolerance)) ** 1.1, 2), 8)
     return Level(level.number + 1, steps, level.cutoff / gain / (steps / level.steps) ** NEWBORN)

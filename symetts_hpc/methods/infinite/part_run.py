@@ -9,16 +9,19 @@ import numpy as np
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
-from symetts_hpc.methods.infinite.channels import channels
+from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.ground import ground_state
-from symetts_hpc.methods.infinite.levels import Level
+from symetts_hpc.methods.infinite.levels import Errors, Level
 from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.symmetry import U1
 
 BACKGROUND_ERROR_PER_CHANGE = 1.0
 """A ground state's correlations gain less from a level than its energy does."""
+TWINS = 0.2
+"""Of the tolerance: the distance at equal times within which a symmetry counts as unbroken."""
 
 
 class PartRun:
@@ -26,8 +29,9 @@ class PartRun:
         self._point, self._part, self._pulse, self._shelf = point, part, pulse, shelf
         self._record = np.zeros((), point.record_dtype)
         self._response: Response | None = None
-        self._level = self._before = levels.companion(point.dynamics) if point.dynamics else Level(0, 1, 0.0)
-        self._trotter, self.done = 0.0, False
+        self._level = self._best = levels.first_level(point.dynamics) if point.dynamics else Level(1, 1, 0.0)
+        """The one under way, and the one whose correlators the record holds."""
+        self._errors, self.done = Errors(), False
         if saved is not None:
             self._restore(saved)
 
@@ -83,52 +87,69 @@ class PartRun:
             self._prepare()
         else:
             self._response.advance()
-        if response := self._response:
+        if (response := self._response) and response.level.number:
             stage = max(0, response.measured - 1)
             for name, value in response.largest().items():
                 record[name][stage:] = value
             record["elapsed"][stage:] = record["seconds"] + time.perf_counter() - started
-            if response.done:
-                self._finish_level(response)
+        if response and response.done:
+            self._finish_level(response)
         record["seconds"] += time.perf_counter() - started
 
     def _prepare(self) -> None:
         point, record = self._point, self._record
-        if self._level.number == 0:
+        if self._level.number == 1:
             for name, value in self._statics().items():
                 record[name] = value
-        if point.dynamics is None:
-            self.done = True
-            return
-        self._response = self._new_response()
-        if self._level.number == 0:
-            length = momenta.equal_time_length(point.chain)
-            table, earlier = (
-                by_sublattice(point, ring, equal_time(point, ring, self._response.name, length, self._pulse))
-                for ring in self._rings
-            )
-            record["equal_time"][self._part] = table
-            record["equal_time_errors"][self._part] = BACKGROUND_ERROR_PER_CHANGE * (earlier - table)
-        self._response.begin()
+            self.done = point.dynamics is None or not self._measure_equal_times()
+        if not self.done:
+            self._response = self._new_response()
+            self._response.begin()
+
+    def _equal_times(self, name: str, ring: Ring) -> np.ndarray:
+        length = momenta.equal_time_length(self._point.chain)
+        return by_sublattice(self._point, ring, equal_time(self._point, ring, name, length, self._pulse))
+
+    def _measure_equal_times(self) -> bool:
+        """Whether the channel needs an evolution of its own."""
+        point, record, part, names = self._point, self._record, self._part, channels(self._point)[0]
+        table, earlier = (self._equal_times(names[part], ring) for ring in self._rings)
+        record["equal_time"][part] = table
+        record["equal_time_errors"][part] = BACKGROUND_ERROR_PER_CHANGE * (earlier - table)
+        record["copy_of"][part] = part
+        for other, factor in possible_twins(point, part) if self._rings[0].symmetry is U1 else []:
+            difference = np.abs(factor * self._equal_times(names[other], self._rings[0]) - table).sum()
+            if difference <= TWINS * point.tolerance * np.abs(table).sum():
+                record["copy_of"][part] = other
+                return False
+        return True
+
+    def _compare(self, changes: np.ndarray) -> None:
+        """Those that were just computed with the record's. Their difference shows where the error is."""
+        point, record, part, skip = self._point, self._record, self._part, self._level.skip
+        assert point.dynamics is not None
+        differences, table = np.zeros_like(changes), record["equal_time"][part]
+        # Where times were skipped, the others stand for them in the norm.
+        differences[..., :-1:skip] = math.sqrt(skip) * (record["changes"][part] - changes)[..., :-1:skip]
+        finer, coarser = (self._level, self._best) if self._level.number else (self._best, self._level)
+        values = changes if self._level.number else record["changes"][part]
+        change = momenta.relative_error(point, table, values, np.zeros_like(table), differences)
+        self._errors = levels.errors_of(point.dynamics, finer, coarser, change, self._errors)
+        record["change_errors"][part] = differences * (self._errors.total / change if change else 0.0)
 
     def _finish_level(self, response: Response) -> None:
-        point, record, part, level = self._point, self._record, self._part, self._level
-        dynamics, changes = response.dynamics, by_sublattice(point, response.ring, response.changes)
-        following: Level | None = levels.own_level(dynamics)
+        record, level = self._record, self._level
+        changes = by_sublattice(self._point, response.ring, response.changes)
+        if level.number != 1:
+            self._compare(changes)
         if level.number:
-            # Where the earlier level skipped times, the others stand for them in the norm.
-            differences, skip = np.zeros_like(changes), self._before.skip
-            differences[..., :-1:skip] = math.sqrt(skip) * (record["changes"][part] - changes)[..., :-1:skip]
-            table = record["equal_time"][part]
-            change = momenta.relative_error(point, table, changes, np.zeros_like(table), differences)
-            errors = levels.errors_of(dynamics, level, self._before, change, self._trotter)
-            record["change_errors"][part] = differences * (errors.total / change if change else 0.0)
+            self._best, record["changes"][self._part] = level, changes
             record["last_step"], record["last_cutoff"] = response.rules.step, level.cutoff
-            bond, self._trotter = int(record["bond_multiplets"].max()), errors.trotter
-            following = levels.following(dynamics, level, errors, point.tolerance, bond)
-        self.done = following is None or bool(level.number and record["capped"].any())
-        record["changes"][part] = changes
-        self._response, self._before, self._level = None, level, following or level
+        bond, capped = int(record["bond_multiplets"].max()), bool(record["capped"].any())
+        following = levels.following(
+            response.dynamics, self._best, self._errors, self._point.tolerance, bond, capped
+        )
+        self._response, self._level, self.done = None, following or level, following is None
 
     def result(self) -> np.ndarray:
         return self._record
@@ -136,8 +157,8 @@ class PartRun:
     def snapshot(self) -> Arrays:
         arrays = {
             "record": np.frombuffer(self._record.tobytes(), np.uint8),
-            "levels": np.array([self._level, self._before]),
-            "progress": np.array([self._trotter, self.done]),
+            "levels": np.array([self._level, self._best]),
+            "progress": np.array([*self._errors, self.done]),
         }
         if self._response:
             arrays |= {f"response_{name}": array for name, array in self._response.snapshot().items()}
@@ -145,11 +166,12 @@ class PartRun:
 
     def _restore(self, saved: Arrays) -> None:
         self._record = np.frombuffer(saved["record"].tobytes(), self._record.dtype).reshape(()).copy()
-        self._level, self._before = (
+        self._level, self._best = (
             Level(int(number), int(steps), cutoff, int(skip))
             for number, steps, cutoff, skip in saved["levels"].tolist()
         )
-        self._trotter, self.done = float(saved["progress"][0]), bool(saved["progress"][1])
+        total, truncation, trotter, told, done = saved["progress"].tolist()
+        self._errors, self.done = Errors(total, truncation, trotter, bool(told)), bool(done)
         if arrays := under(saved, "response_"):
             self._response = self._new_response()
             self._response.restore(arrays)

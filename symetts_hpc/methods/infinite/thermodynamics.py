@@ -116,11 +116,11 @@ def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
     earlier, targets = at(0), static_targets(point)
     for level in range(1, FINEST_LEVEL + 1):
         node = at(level)
-        # Two levels may happen to cross at this very β.
-        nearby = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1))).mean(
-            axis=0
-        )
-        errors = (ERROR_PER_CHANGE * np.maximum(np.abs(np.subtract(node, earlier)), nearby / 2))[:2].tolist()
+        # Two levels may cross at this very β, or their cutoffs may keep the same states.
+        apart = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1)))[:, :2]
+        change = np.maximum(np.abs(np.subtract(node[:2], earlier[:2])), apart.mean(axis=0) / 2)
+        floor = at_level(point.cooling, level).cutoff * np.array([0.01 * energy_scale(point.chain), 0.05])
+        errors = np.maximum(ERROR_PER_CHANGE * change, floor).tolist()
         if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():
             break
         earlier = node

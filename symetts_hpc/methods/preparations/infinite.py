@@ -16,7 +16,7 @@ from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
 from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
-from symetts_hpc.methods.infinite.channels import channels
+from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
@@ -83,7 +83,7 @@ class Infinite(Method):
             near = (*rows, momenta.cone_length(point.chain, dynamics), dynamics.intervals + 2)
             fields += [(name, "f8", far) for name in TABLES[::2]]
             fields += [(name, "c16", near) for name in TABLES[1::2]]
-            fields += [("last_step", "f8"), ("last_cutoff", "f8")]
+            fields += [("copy_of", "i4", rows[:1]), ("last_step", "f8"), ("last_cutoff", "f8")]
             fields += [*truncation_fields(dynamics.stages.shape), ("cone_cut", "u1", dynamics.stages.shape)]
         return np.dtype(fields)
 
@@ -109,14 +109,17 @@ class Infinite(Method):
     def merge(self, point: Point, pieces: Sequence[np.ndarray]) -> np.ndarray:
         record = np.array(pieces[0])
         for part, piece in enumerate(pieces[1:], start=1):
-            for name in TABLES:
+            for name in *TABLES, "copy_of":
                 record[name][part] = piece[name][part]
+            if (twin := int(piece["copy_of"][part])) != part:
+                for name in TABLES[1::2]:
+                    record[name][part] = record[name][twin] * dict(possible_twins(point, part))[twin]
             for name in TIMINGS:
                 record[name] += piece[name]
             for name in "bond_states", "bond_multiplets", "discarded", "capped", "cone_cut":
                 record[name] = np.maximum(record[name], piece[name])
             for name in "last_step", "last_cutoff":
-                record[name] = min(record[name], piece[name])
+                record[name] = min(record[name], piece[name] or record[name])
         return record
 
     def completed(self, point: Point, records: np.ndarray) -> np.ndarray:
