@@ -86,6 +86,9 @@ CASES = {
     "purification, XX 60, β = 8, h = 0.3, cooling cutoff 1e-3": job(
         xxz(60, 0, 0.3), 8, 0, PURIFIED, cooling="cutoff = 1e-3"
     ),
+    "purification, XX 40, β = 6, h = 0.2, cooling at order 2": job(
+        xxz(40, 0, 0.2), 6, 0, PURIFIED, cooling="order = 2"
+    ),
     "purification, Heisenberg 8, β = 2, SU(2)": job(xxz(8, 1), 2, 6, PURIFIED, SU2),
     "purification, XXZ 8, h = 0.8, cooling step 0.3 at order 2": job(
         xxz(8, 2, 0.8), 3, 3, PURIFIED, cooling="step = 0.3\norder = 2", component="xx"
@@ -98,6 +101,7 @@ CASES = {
     "ground state, XX 40, DMRG cutoff 3e-3": job(xxz(40), T0, 10, cooling="cutoff = 3e-3"),
     "ground state, XX 40, DMRG max_bond 10": job(xxz(40), T0, 10, cooling="max_bond = 10"),
     "ground state, XX 30, t_max = 100": job(xxz(30), T0, 100, k="[0.8]"),
+    "ground state, XX 20, t_max = 200, order 2": job(xxz(20), T0, 200, real_time="order = 2", k="[0.9]"),
     "ground state, ladder 10, SU(2)": job(LADDER, T0, 15, SU2, tolerance=0.03),
     "ground state, spin 1, 6 sites, step 0.4": job(SPIN_1, T0, 12, real_time="step = 0.4", component="xx"),
     "ground state, azurite 9": job(AZURITE, T0, 50, component="xx"),

@@ -27,7 +27,7 @@ class Overrides:
 
 @dataclass(frozen=True)
 class Evolution:
-    """`step` divides the interval that it is used on, unless points share a pass of cooling.
+    """`step` divides the interval that it is used on, except that cooling may include one shorter step.
 
     It is 0 where only the truncation is used.
     """
@@ -49,3 +49,12 @@ class Evolution:
 def subdivisions(interval: float, longest: float) -> int:
     """The fewest equal pieces of `interval` that are no longer than `longest`."""
     return max(1, math.ceil(interval / longest * (1 - 1e-9)))
+
+
+def whole_steps(interval: float, step: float) -> tuple[int, float]:
+    """How many fit into the interval, and what they leave of it, rounding aside."""
+    if interval == 0:
+        return 0, 0.0
+    steps = math.floor(interval / step * (1 + 1e-9))
+    left = interval - steps * step
+    return steps, left if left > 1e-9 * interval else 0.0

@@ -113,12 +113,11 @@ class Preparation(Method):
     def companion_cooling(self, point: Point) -> Evolution:
         return rescaling.cooling_companion_of(point.cooling, point.beta / 2)
 
-    def finer_cooling(self, point: Point, gain: float) -> Evolution:
-        return rescaling.finer(point.cooling, gain, point.beta / 2)
-
-    def companions(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
-        """The members again, prepared so coarsely that their distance shows the error of the true ones."""
-        return self.members(replace(point, cooling=self.companion_cooling(point)), seed, shelf, pulse)
+    def companions(
+        self, point: Point, rules: Evolution, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse
+    ) -> list[Member]:
+        """The members again, with the rules of the companion."""
+        return self.members(replace(point, cooling=rules), seed, shelf, pulse)
 
     def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
         """The signed errors of a sample's energy, of its magnetization, and of ln P of its seed."""

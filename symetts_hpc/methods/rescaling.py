@@ -12,11 +12,12 @@ STEP_FACTORS = {2: 2.0, 4: 1.5}
 """Of a companion, for each order."""
 POWERS = {2: 2.0, 4: 3.5}
 """A companion's cutoff and its error grow as the step to this power."""
-CUTOFF_FACTOR = 4.0
-"""Of a companion that has no steps."""
+CUTOFF_FACTOR, ERROR_FACTOR = 4.0, 10.0
+"""Of a companion that has no steps. Its truncation is variational, which nearly squares the factor."""
 BOND_SHARE = 0.6
-"""Of max_bond. Without it, a companion would agree with a run that the same limit has cut."""
 LARGEST_CUTOFF = 0.25
+FEW_STEPS = 3
+"""Of cooling. Up to so many, it matters whether they divide β/2."""
 CUTOFF_PER_ERROR, CUTOFF_PER_STEP = 0.8, 0.6
 """A cutoff goes as these powers of the error that it may leave, and of the step. At a short step, new Schmidt
 values are cut before they have grown."""
@@ -24,7 +25,7 @@ values are cut before they have grown."""
 
 def error_ratio(companion: Evolution, rules: Evolution) -> float:
     """The error that is expected of a companion, over that of the rules which it checks."""
-    return (companion.step / rules.step) ** POWERS[rules.order] if rules.has_steps else CUTOFF_FACTOR
+    return (companion.step / rules.step) ** POWERS[rules.order] if rules.has_steps else ERROR_FACTOR
 
 
 def _limited(cutoff: float, rules: Evolution) -> float:
@@ -39,12 +40,15 @@ def companion_of(rules: Evolution, duration: float | None = None) -> Evolution:
     step = rules.step * STEP_FACTORS[rules.order]
     if duration and rules.has_steps:
         own = subdivisions(duration, rules.step)
-        step = duration / (round(own / STEP_FACTORS[rules.order]) if own > 1 else 2)
-    ratio = error_ratio(replace(rules, step=step), rules)
-    max_bond = math.ceil(rules.max_bond * BOND_SHARE) if ratio > 1 else 2 * rules.max_bond
-    return replace(
-        rules, step=step, cutoff=_limited(rules.cutoff * ratio, rules), max_bond=max_bond, refines=False
-    )
+        step = duration / (math.floor(own / STEP_FACTORS[rules.order] + 0.4) if own > 1 else 2)
+    factor = error_ratio(replace(rules, step=step), rules) if rules.has_steps else CUTOFF_FACTOR
+    return replace(rules, step=step, cutoff=_limited(rules.cutoff * factor, rules), refines=False)
+
+
+def with_other_cap(companion: Evolution, rules: Evolution) -> Evolution:
+    """For a run that max_bond has cut, with which a companion at the same limit would agree."""
+    share = BOND_SHARE if error_ratio(companion, rules) > 1 else 1 / BOND_SHARE
+    return replace(companion, max_bond=math.ceil(rules.max_bond * share - 0.5))
 
 
 def cooling_companion_of(rules: Evolution, duration: float | None) -> Evolution:

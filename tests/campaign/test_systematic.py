@@ -8,6 +8,7 @@ import pytest
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods import cooling
 from symetts_hpc.mps import trotter
 from tests.campaign.fixture import RUNS
 from tests.cli.support import exported
@@ -41,12 +42,13 @@ def test_one_pass_of_cooling_serves_all_temperatures_and_changes_no_bit(tmp_path
         cooled.append(step * steps * (len(state.lattice.chain) == 6))
         usual(state, field, step, steps, *rest)
 
-    monkeypatch.setattr(trotter, "cool", counted)
+    for module in trotter, cooling:
+        monkeypatch.setattr(module, "cool", counted)
     run_job(purified([0.11]), tmp_path / "one")
     alone = sum(cooled)
     run_job(purified([0.3, 0.2, 0.17, 0.15, 0.13, 0.12, 0.11, 0.1]), tmp_path / "eight")
     assert alone == pytest.approx(1 / 0.11)  # β/2, and as much for the companion
-    assert sum(cooled) - alone < 2 * alone  # one by one it would be 6.1 times
+    assert sum(cooled) - alone < 3 * alone  # one by one it would be 6.1 times
     one, among_eight = read_run(tmp_path / "one").points[0], read_run(tmp_path / "eight").points[6]
     for name in set(one.records.dtype.names) - {"seconds"}:
         assert one.records[name].tobytes() == among_eight.records[name].tobytes(), name

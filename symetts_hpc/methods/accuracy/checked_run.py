@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import rescaling
@@ -23,7 +23,7 @@ from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.mps.state import under
 
 if TYPE_CHECKING:
-    from symetts_hpc.methods.finite_chain import Preparation
+    from symetts_hpc.methods.finite_chain import Member, Preparation
 
 MOST_REFINEMENTS = 3
 """Of the cooling, and again of real time."""
@@ -62,9 +62,18 @@ class CheckedRun:
             self._restore(saved)
 
     def _forget_members(self) -> None:
-        arguments = self.point, self._seed, self._shelf, self._pulse
-        self._members = cache(partial(self._method.members, *arguments))
-        self._companions = cache(partial(self._method.companions, *arguments))
+        self._members = cache(partial(self._method.members, self.point, self._seed, self._shelf, self._pulse))
+        self._companions = cache(self._prepare_companions)
+
+    @property
+    def _members_capped(self) -> bool:
+        return any(member.state.capped for member in self._members())
+
+    def _prepare_companions(self) -> list["Member"]:
+        rules = self._method.companion_cooling(self.point)
+        if self._members_capped:
+            rules = rescaling.with_other_cap(rules, self.point.cooling)
+        return self._method.companions(self.point, rules, self._seed, self._shelf, self._pulse)
 
     def advance(self) -> None:
         started = time.perf_counter()
@@ -78,9 +87,10 @@ class CheckedRun:
     def _check_statics(self) -> None:
         point, method = self.point, self._method
         self._static_biases = method.static_biases(point, self._members(), self._companions())
-        capped = any(member.state.capped for member in self._members())
-        if point.cooling.refines and not capped and self._worth_refining(self._static_strain):
-            self.point = replace(point, cooling=method.finer_cooling(point, COOLING_GAIN))
+        if point.cooling.refines and not self._members_capped and self._worth_refining(self._static_strain):
+            few = subdivisions(point.beta / 2, point.cooling.step) <= rescaling.FEW_STEPS
+            rules = rescaling.finer(point.cooling, COOLING_GAIN, point.beta / 2 if few else None)
+            self.point = replace(point, cooling=rules)
             self._forget_members()
         else:
             self._run, self._refinements, self._last_strain = self._new_run(), 0, math.inf
@@ -102,8 +112,10 @@ class CheckedRun:
     def _new_companion(self, run: PartRun, saved: Arrays | None = None) -> PartRun:
         dynamics = self.point.dynamics
         assert dynamics is not None
-        coarse = replace(dynamics, evolution=stepping_solver(dynamics).companion(dynamics))
-        point = replace(self.point, dynamics=coarse)
+        rules = stepping_solver(dynamics).companion(dynamics)
+        if run.result()["capped"].any():
+            rules = rescaling.with_other_cap(rules, dynamics.evolution)
+        point = replace(self.point, dynamics=replace(dynamics, evolution=rules))
         return PartRun(self._method, point, self._seed, self._part, self._companions, saved, self._pulse, run)
 
     def _advance_runs(self, run: PartRun) -> None:
@@ -122,7 +134,7 @@ class CheckedRun:
         self.done = True
         # Finer real time cannot make up for a state that is rough or cut.
         limited = record["capped"].any() or self._static_strain > STATIC_SLACK
-        if not dynamics.evolution.refines or limited or any(each.state.capped for each in self._members()):
+        if not dynamics.evolution.refines or limited or self._members_capped:
             return
         share = len(point.parts[self._part]) / len(dynamics.momenta)
         weakest = estimates.WEAKEST if share == 1 else WEAKEST_PART * math.sqrt(share)

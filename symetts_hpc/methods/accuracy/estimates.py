@@ -17,6 +17,8 @@ from symetts_hpc.models.scales import energy_scale
 
 WEAKEST = 0.01
 """Of the mean over the zone. A weaker correlator is held to the same absolute error as one of this size."""
+LEAST_SHARE = 0.4
+"""Of the error that the discarded weight suggests."""
 
 
 def static_targets(point: Point) -> tuple[float, float]:
@@ -104,14 +106,20 @@ def truncation_error(point: Point, records: np.ndarray, weakest: float = WEAKEST
     return math.sqrt(square) / _size(point, mean, weights, weakest)
 
 
+def _least_from_preparing(point: Point, records: np.ndarray) -> float:
+    """A state that is cut to almost nothing has no coarser companion, but its discarded weight tells."""
+    lost, rules = max(0.0, records["cooling_discarded"].mean()) / len(point.chain), point.cooling
+    return LEAST_SHARE * min(1.0, lost * point.beta / 2 / rules.step if rules.has_steps else math.sqrt(lost))
+
+
 def _correlator_error(point: Point, records: np.ndarray) -> float:
     dynamics = point.dynamics
     if dynamics is None or "correlator_bias" not in (records.dtype.names or ()):
         return math.nan
     mean, weights = _mean_series(dynamics, records), _time_weights(dynamics)
-    missing = stepping_solver(dynamics).unresolved(dynamics, records, np.sum(np.abs(mean) ** 2, axis=0))
+    missing = stepping_solver(dynamics).unseen(point, records, np.sum(np.abs(mean) ** 2, axis=0))
     own = math.sqrt(np.sum(weights * missing)) / _size(point, mean, weights, WEAKEST)
-    return math.hypot(truncation_error(point, records), own)
+    return max(math.hypot(truncation_error(point, records), own), _least_from_preparing(point, records))
 
 
 def systematic(point: Point, records: np.ndarray) -> Systematic | None:
@@ -119,8 +127,9 @@ def systematic(point: Point, records: np.ndarray) -> Systematic | None:
     if "has_systematic" not in (records.dtype.names or ()) or not records["has_systematic"].any():
         return None
     checked = records[records["has_systematic"] == 1]
+    least = LEAST_SHARE * energy_scale(point.chain) / 3 * float(records["cooling_discarded"].mean())
     return Systematic(
-        _static_error(records, checked, "energy"),
+        max(_static_error(records, checked, "energy"), least),
         _static_error(records, checked, "magnetization"),
         _correlator_error(point, records),
     )

@@ -18,8 +18,6 @@ from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
 
-ENERGY_RATIO = 8
-"""The error of the energy after compressing harder, over that before."""
 SINGLE_START = Finding(
     "Earlier releases",
     math.inf,
@@ -90,12 +88,14 @@ class GroundState(Preparation):
     def companion_cooling(self, point: Point) -> Evolution:
         return rescaling.companion_of(point.cooling)
 
-    def companions(self, point: Point, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse) -> list[Member]:
+    def companions(
+        self, point: Point, rules: Evolution, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse
+    ) -> list[Member]:
         """The same states, compressed harder."""
         from symetts_hpc.methods.dmrg.descent import final_cutoff
         from symetts_hpc.mps.trotter import SPARE
 
-        members, rules = self.members(point, seed, shelf, pulse), self.companion_cooling(point)
+        members = self.members(point, seed, shelf, pulse)
         cutoff = final_cutoff(point.chain, rules.cutoff)
         for member in members:
             member.state.compress(cutoff, rules.max_bond)
@@ -103,9 +103,11 @@ class GroundState(Preparation):
         return members
 
     def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
-        """The energy is variational, so its error goes as the square of the state's. Sz is exact."""
+        """Sweeps that have not settled add their drift to the energy's. Sz is exact."""
         own, coarse = (self.statics(point, None, each)["energy"] for each in (members, companions))
-        return np.array([abs(coarse - own) / (ENERGY_RATIO - 1) + members[0].notes["energy_drift"], 0, 0])
+        return np.array(
+            [abs(coarse - own) / (rescaling.ERROR_FACTOR - 1) + members[0].notes["energy_drift"], 0, 0]
+        )
 
     def field_on_states(self, point: Point) -> float:
         return abs(point.field)

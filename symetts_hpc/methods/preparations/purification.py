@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from symetts_hpc.calculation import limits
-from symetts_hpc.calculation.evolution import Evolution, Overrides
+from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import BadKey
@@ -27,15 +27,6 @@ TROTTER_SHARE = 1 / 16
 ERROR_PER_DISTANCE = 0.03
 """The least error of Sz that is claimed, per sqrt(spins) and per error of the state. On 130 random points it
 left a seventh of the underestimates."""
-
-
-def _own_duration(point: Point) -> float | None:
-    """β/2, if it is so few steps that other steps must divide it too."""
-    return (
-        point.beta / 2
-        if point.beta / 2 <= (ladder.FIRST_RUNG - 1) * point.cooling.step * (1 + 1e-9)
-        else None
-    )
 
 
 @dataclass(frozen=True)
@@ -58,16 +49,16 @@ class Purification(Preparation):
         """All temperatures have one step, but for those that are only a few steps from infinity."""
         rules = defaults.cooling(chain, beta, overrides, TROTTER_SHARE)
         step = defaults.cooling_step(chain, overrides, TROTTER_SHARE)
-        if beta / 2 <= (ladder.FIRST_RUNG - 1) * step:
+        if beta / 2 <= rescaling.FEW_STEPS * step:
             # Its companion would take two steps in place of one, so the result may as well have them.
             step = rules.step if overrides.step else min(rules.step, beta / 4)
         return replace(rules, step=step, refines=overrides.leaves_accuracy)
 
     def companion_cooling(self, point: Point) -> Evolution:
-        return rescaling.cooling_companion_of(point.cooling, _own_duration(point))
-
-    def finer_cooling(self, point: Point, gain: float) -> Evolution:
-        return rescaling.finer(point.cooling, gain, _own_duration(point))
+        """A few steps give way to equal ones, unless a solver's companion needs the usual ratio."""
+        steps = subdivisions(point.beta / 2, point.cooling.step) if point.beta else 0
+        equal = steps <= (1 if point.dynamics else rescaling.FEW_STEPS)
+        return rescaling.cooling_companion_of(point.cooling, point.beta / 2 if equal else None)
 
     def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
         """The errors from the step and from the cutoff can cancel in a mean, but not in the state itself."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.method import Pulse
-from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Solver
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ class SteppingSolver(Solver):
     def companion(self, dynamics: Dynamics) -> Evolution:
         """The coarser rules that show the error of these."""
 
-    def unresolved(self, dynamics: Dynamics, records: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """The squared error at each time that no step or cutoff removes. `power` is |C|² there."""
+    def unseen(self, point: Point, records: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """The squared error at each time that a companion cannot show, as it shares it. `power` is |C|²."""
         return np.zeros_like(power)
 
 

@@ -98,9 +98,10 @@ class Chebyshev(SteppingSolver):
     def companion(self, dynamics: Dynamics) -> Evolution:
         return rescaling.companion_of(dynamics.evolution)
 
-    def unresolved(self, dynamics: Dynamics, records: np.ndarray, power: np.ndarray) -> np.ndarray:
+    def unseen(self, point: Point, records: np.ndarray, power: np.ndarray) -> np.ndarray:
         """After the expansion gives out, all of C is missing. It is taken to be as large as it was before."""
-        times, end = dynamics.times, records["resolved_time"].mean()
+        assert point.dynamics is not None
+        times, end = point.dynamics.times, records["resolved_time"].mean()
         before = power[: np.searchsorted(times, 0.8 * end, "right")]
         return np.where(times > end, before[len(before) // 2 :].mean(), 0.0)
 

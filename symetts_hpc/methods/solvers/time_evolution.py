@@ -26,6 +26,8 @@ STRIDES = {2: 2, 4: 3}
 """For each order, the stored intervals that a whole number of a companion's steps fill."""
 COMPARED_UNTIL = 0.6
 """Of t_max. Nine tenths of the windowed square of an error that grows in proportion to t come before it."""
+FROZEN = 0.03
+"""The weight discarded per spin, times the steps, is about the relative error once it exceeds this."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +69,20 @@ class TimeEvolution(SteppingSolver):
 
     def compared(self, dynamics: Dynamics) -> slice:
         stride = min(STRIDES[dynamics.evolution.order], dynamics.intervals)
-        return slice(0, max(stride, int(COMPARED_UNTIL * dynamics.intervals)) + 1, stride)
+        return slice(0, stride * max(1, round(COMPARED_UNTIL * dynamics.intervals / stride)) + 1, stride)
 
     def companion(self, dynamics: Dynamics) -> Evolution:
         return rescaling.companion_of(
             dynamics.evolution, self.compared(dynamics).step * dynamics.measure_every
         )
+
+    def unseen(self, point: Point, records: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """Truncation that undoes whole steps has frozen the companion too."""
+        dynamics = point.dynamics
+        assert dynamics is not None
+        steps = dynamics.times / dynamics.evolution.step
+        undone = np.minimum(records["discarded"].mean(axis=0) * steps / len(point.chain), 1)
+        return power * (undone * np.minimum(undone / FROZEN, 1)) ** 2
 
     def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
         return window(times, duration)
