@@ -1,10 +1,11 @@
 """Infinite XX chains of spins ½ with alternating bonds, in a field, as free fermions.
 
-A long ring stands for the infinite chain. Czz is a product of two propagators, and Cxx a determinant, which
-is taken on an open chain whose ends are out of the light cone.
+A long ring stands for the infinite chain. Czz is a product of two propagators, and Cxx a determinant, whose
+change in time is taken on an open chain with its ends out of the light cone.
 """
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
 
 def _filling(energies, beta):
@@ -25,8 +26,7 @@ def statics(bonds, field, beta):
 
 
 def _open_chain(bonds, field, spins):
-    hopping = np.diag(np.resize(bonds, spins - 1) / 2, 1)
-    return np.linalg.eigh(hopping + hopping.T - field * np.eye(spins))
+    return eigh_tridiagonal(np.full(spins, -float(field)), np.resize(bonds, spins - 1) / 2)
 
 
 def _summed(bonds, momenta, row):
@@ -58,13 +58,12 @@ def longitudinal(bonds, field, beta, momenta, times):
     return _summed(bonds, momenta, row)
 
 
-def _raising(bonds, field, beta, momenta, times, reach):
+def _raising(bonds, field, beta, momenta, times, reach, spins):
     """The correlator of S+ and S−.
 
     With S+_i = c†_i (−1)^(N left of i), both strings are single-particle operators, whose product is M. In a
     state of density matrix n, <S+_i(t) S−_j> = det(K) [K⁻¹ n exp(iht)]_ji with K = 1 − n + n M.
     """
-    spins = 4 * reach
     energies, modes = _open_chain(bonds, field, spins)
     density, unit = (modes * _filling(energies, beta)) @ modes.T, np.eye(spins)
 
@@ -75,13 +74,32 @@ def _raising(bonds, field, beta, momenta, times, reach):
         return np.linalg.det(kernel + np.outer(density @ forward[:, i], unit[j])) - np.linalg.det(kernel)
 
     def row(j):
-        centre, distances = 2 * reach + j, np.arange(-reach, reach + 1)
+        centre, distances = spins // 4 * 2 + j, np.arange(-reach, reach + 1)
         forwards = [(modes * np.exp(1j * energies * t)) @ modes.T for t in times]
         return distances, np.array([[pair(centre + d, centre, each) for each in forwards] for d in distances])
 
     return _summed(bonds, momenta, row)
 
 
-def transverse(bonds, field, beta, momenta, times, reach=20):
-    """Cxx[momentum, time], if it has died out within `reach` spins. Turning all spins over gives <S− S+>."""
-    return sum(_raising(bonds, sign * field, beta, momenta, times, reach) for sign in (1, -1)) / 4
+def _transverse_at_equal_times(bonds, field, beta, momenta, reach):
+    """Determinants of 2n − 1 between two spins. The far half fades out, as a power law needs."""
+    spins = 10 * reach
+    energies, modes = _open_chain(bonds, field, spins)
+    middle = modes[spins // 4 * 2 :][: reach + 2]
+    green = 2 * (middle * _filling(energies, beta)) @ middle.T - np.eye(reach + 2)
+    distances = np.arange(reach)
+    weights = np.where(distances, 2, 1) * np.sin(np.pi * np.maximum(distances / reach, 0.5)) ** 2
+
+    def row(j):
+        values = [np.linalg.det(green[j : j + d, j + 1 : j + d + 1]) / 4 for d in distances]
+        return distances, (weights * values)[:, None]
+
+    return _summed(bonds, momenta, row)
+
+
+def transverse(bonds, field, beta, momenta, times):
+    """Cxx[momentum, time]. Turning all spins over gives <S− S+>."""
+    reach = int(np.ceil(times[-1] * np.abs(bonds).max())) + 5
+    spins, far = max(3 * reach, int(min(6 * beta, 200))) // 2 * 2, int(min(16 * beta + 40, 300))
+    near = sum(_raising(bonds, sign * field, beta, momenta, times, reach, spins) for sign in (1, -1)) / 4
+    return near - near[:, :1] + _transverse_at_equal_times(bonds, field, beta, momenta, far)

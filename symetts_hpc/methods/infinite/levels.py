@@ -18,9 +18,11 @@ NEWBORN = 0.8
 """The cutoff must go as this power of the step to keep its error."""
 COMPANION_GAIN = 3.0
 """A companion's cutoff over that of its level, at equal steps."""
+ERROR_PER_COMPANION = 0.4
+"""A level's error over its distance from its companion, as free fermions show it."""
 COMPANION_SKIPS = {2: 4, 4: 3}
 """For each order, a companion measures C at one of so many times. Its step is half this times as long."""
-CHEAP_BOND = 64
+CHEAP_BOND = 100
 """Below so many multiplets another level costs little, and is made unless half the tolerance is met."""
 
 
@@ -79,7 +81,7 @@ def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, kno
     trotter = change / abs(trotter_gain - 1)
     if level.number > 1:
         return Errors(math.hypot(known.truncation, trotter), known.truncation, trotter, True)
-    truncation = change * _error_per_change(COMPANION_GAIN)
+    truncation = change * ERROR_PER_COMPANION
     return Errors(max(truncation, trotter), truncation, trotter)
 
 

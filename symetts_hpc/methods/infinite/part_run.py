@@ -29,7 +29,7 @@ class PartRun:
         self._point, self._part, self._pulse, self._shelf = point, part, pulse, shelf
         self._record = np.zeros((), point.record_dtype)
         self._response: Response | None = None
-        self._level = self._best = levels.first_level(point.dynamics) if point.dynamics else Level(1, 1, 0.0)
+        self.level = self._best = levels.first_level(point.dynamics) if point.dynamics else Level(1, 1, 0.0)
         """The one under way, and the one whose correlators the record holds."""
         self._errors, self.done = Errors(), False
         if saved is not None:
@@ -79,7 +79,7 @@ class PartRun:
 
     def _new_response(self) -> Response:
         name = channels(self._point)[0][self._part]
-        return Response(self._point, name, self._level, self._rings[0], self._pulse)
+        return Response(self._point, name, self.level, self._rings[0], self._pulse)
 
     def advance(self) -> None:
         started, record = time.perf_counter(), self._record
@@ -98,7 +98,7 @@ class PartRun:
 
     def _prepare(self) -> None:
         point, record = self._point, self._record
-        if self._level.number == 1:
+        if self.level.number == 1:
             for name, value in self._statics().items():
                 record[name] = value
             self.done = point.dynamics is None or not self._measure_equal_times()
@@ -126,19 +126,19 @@ class PartRun:
 
     def _compare(self, changes: np.ndarray) -> None:
         """Those that were just computed with the record's. Their difference shows where the error is."""
-        point, record, part, skip = self._point, self._record, self._part, self._level.skip
+        point, record, part, skip = self._point, self._record, self._part, self.level.skip
         assert point.dynamics is not None
         differences, table = np.zeros_like(changes), record["equal_time"][part]
         # Where times were skipped, the others stand for them in the norm.
         differences[..., :-1:skip] = math.sqrt(skip) * (record["changes"][part] - changes)[..., :-1:skip]
-        finer, coarser = (self._level, self._best) if self._level.number else (self._best, self._level)
-        values = changes if self._level.number else record["changes"][part]
+        finer, coarser = (self.level, self._best) if self.level.number else (self._best, self.level)
+        values = changes if self.level.number else record["changes"][part]
         change = momenta.relative_error(point, table, values, np.zeros_like(table), differences)
         self._errors = levels.errors_of(point.dynamics, finer, coarser, change, self._errors)
         record["change_errors"][part] = differences * (self._errors.total / change if change else 0.0)
 
     def _finish_level(self, response: Response) -> None:
-        record, level = self._record, self._level
+        record, level = self._record, self.level
         changes = by_sublattice(self._point, response.ring, response.changes)
         if level.number != 1:
             self._compare(changes)
@@ -149,7 +149,7 @@ class PartRun:
         following = levels.following(
             response.dynamics, self._best, self._errors, self._point.tolerance, bond, capped
         )
-        self._response, self._level, self.done = None, following or level, following is None
+        self._response, self.level, self.done = None, following or level, following is None
 
     def result(self) -> np.ndarray:
         return self._record
@@ -157,7 +157,7 @@ class PartRun:
     def snapshot(self) -> Arrays:
         arrays = {
             "record": np.frombuffer(self._record.tobytes(), np.uint8),
-            "levels": np.array([self._level, self._best]),
+            "levels": np.array([self.level, self._best]),
             "progress": np.array([*self._errors, self.done]),
         }
         if self._response:
@@ -166,7 +166,7 @@ class PartRun:
 
     def _restore(self, saved: Arrays) -> None:
         self._record = np.frombuffer(saved["record"].tobytes(), self._record.dtype).reshape(()).copy()
-        self._level, self._best = (
+        self.level, self._best = (
             Level(int(number), int(steps), cutoff, int(skip))
             for number, steps, cutoff, skip in saved["levels"].tolist()
         )

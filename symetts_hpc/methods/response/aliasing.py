@@ -36,7 +36,7 @@ def _misfits(
     direction = np.exp(-1j * np.angle(misfits.mean(axis=0)))
     misfit, noise = mean_and_noise(point, (misfits * direction).real, chain, direction.size)
     sizes = np.abs(envelope * (means - constant[..., None])).max(axis=-1)
-    if dynamics.source != "all":
+    if dynamics.source != "all" or point.chain.infinite:  # one kick serves all momenta, and so does its error
         sizes = np.maximum(sizes, WEAKEST * sizes.max(axis=1, keepdims=True))
     sizes += STEADY * np.abs(constant) + ROUNDING / ALIASED
     return misfit / sizes, noise / sizes

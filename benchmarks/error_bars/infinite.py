@@ -1,0 +1,89 @@
+"""The estimated systematic error of infinite chains beside the true one, and what the estimate costs."""
+
+from benchmarks.common import Targets  # isort: skip
+
+import time
+from collections import Counter
+
+import numpy as np
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.thermodynamics import static_targets
+from symetts_hpc.methods.precompile import precompile
+from tests.oracles.infinite_chains import COLD, Fermions, point_of
+
+CASES = 36
+SETTINGS = [
+    {},
+    {"accuracy": "tolerance = 0.05"},
+    {},
+    {"accuracy": "tolerance = 0.003"},
+    {"real_time": "cutoff = 2e-3"},
+    {"real_time": "step = 0.4\norder = 2"},
+    {"real_time": "order = 2"},
+    {"imaginary_time": "step = 0.2\norder = 2"},
+    {"imaginary_time": "cutoff = 1e-3"},
+]
+"""Lines of the job file, taken in turn."""
+
+
+def _case(rng: np.random.Generator) -> Fermions:
+    bonds = (1.0,) if rng.random() < 0.4 else (1.0, round(rng.uniform(-0.9, 0.9), 2))
+    beta = COLD if rng.random() < 0.2 else round(float(np.exp(rng.uniform(-0.5, 2.7))), 2)
+    component = str(rng.choice(["zz", "xx"]))
+    t_max = int(rng.integers(3, 13 if component == "xx" else 26))
+    return Fermions(bonds, round(rng.uniform(0, 0.6), 2), beta, component, t_max)
+
+
+def _computed(point: Point) -> tuple[np.ndarray, float, float]:
+    """The record, the seconds of the work whose result it holds, and those of the coarser work."""
+    shelf, known, pieces, seconds = {}, {}, [], Counter()
+    while missing := point.method.missing_shared(point, known):
+        for key in missing:
+            started = time.process_time()
+            known[key] = point.method.do_shared(point, key, shelf, None)
+            seconds["cooling", key[1] if key[1:] else 0] += time.process_time() - started
+    for number in range(len(point.parts)):
+        part = point.method.start_part(point, None, number, shelf=shelf)
+        while not part.done:
+            started, level = time.process_time(), part.level.number
+            part.advance()
+            seconds[number, level] += time.process_time() - started
+        pieces.append(part.result())
+    finest = {work: max(level for each, level in seconds if each == work) for work, _ in seconds}
+    used = sum(seconds[pair] for pair in finest.items())
+    record = point.method.completed(point, point.method.merge(point, pieces)[None])[0]
+    return record, used, seconds.total() - used
+
+
+def main() -> None:
+    targets, rng, costs, ratios = Targets(), np.random.default_rng(0), [], []
+    precompile()
+    for number in range(CASES):
+        case, lines = _case(rng), SETTINGS[number % len(SETTINGS)]
+        point = point_of(case.job(**lines))
+        record, *seconds = _computed(point)
+        statics = np.abs(np.subtract((record["energy"], record["magnetization"]), case.statics()[:2]))
+        true = np.array([case.error(point, record), *statics])
+        estimates = np.array(
+            [record[f"systematic_{name}"] for name in ("correlators", "energy", "magnetization")]
+        )
+        tenths = np.array([point.tolerance, *static_targets(point)]) / 10
+        pairs = ", ".join(f"{one:.1e} ({other:.1e})" for one, other in zip(true, estimates, strict=True))
+        targets.check(
+            f"{tuple(case)} {lines}: C, E and Sz are off by {pairs}; the estimate adds {seconds[1] / seconds[0]:.0%}",
+            (true < 3 * estimates).all() and (estimates <= 5 * np.maximum(true, tenths)).all(),
+        )
+        costs.append(seconds)
+        ratios.append(true[0] / estimates[0])
+    print(f"       the true error of C is {min(ratios):.2f} to {max(ratios):.2f} times the estimate")
+    used, extra = np.transpose(costs)
+    text = (
+        f"the coarser levels add {extra.sum() / used.sum():.0%} in all, and {max(extra / used):.0%} at most"
+    )
+    targets.check(f"{text} (target 50%)", extra.sum() <= used.sum() / 2)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
