@@ -71,7 +71,7 @@ def main() -> None:
         tenths = np.array([point.tolerance, *static_targets(point)]) / 10
         pairs = ", ".join(f"{one:.1e} ({other:.1e})" for one, other in zip(true, estimates, strict=True))
         targets.check(
-            f"{tuple(case)} {lines}: C, E and Sz are off by {pairs}; the estimate adds {seconds[1] / seconds[0]:.0%}",
+            f"{tuple(case)} {lines}: C, E and Sz are off by {pairs}; cost +{seconds[1] / seconds[0]:.0%}",
             (true < 3 * estimates).all() and (estimates <= 5 * np.maximum(true, tenths)).all(),
         )
         costs.append(seconds)

@@ -36,8 +36,8 @@ def free_fermions(runs: Runs) -> None:
         error = case.error(point, record)
         statics = np.abs(np.subtract((record["energy"], record["magnetization"]), case.statics()[:2]))
         runs.check(
-            f"bonds {bonds}, h = {field}, β = {beta}: {component} is off by {error:.2%}, E by {statics[0]:.1e} "
-            f"and Sz by {statics[1]:.1e}",
+            f"bonds {bonds}, h = {field}, β = {beta}: {component} is off by {error:.2%}, E by "
+            f"{statics[0]:.1e} and Sz by {statics[1]:.1e}",
             error < 0.01 and statics.max() < 5e-5,
         )
 
@@ -92,8 +92,8 @@ def long_time(runs: Runs) -> None:
     record, better = record_of(point), record_of(point_of(job(**settings, accuracy="tolerance = 0.003")))
     error = distance(record["correlator"], better["correlator"], point.dynamics.times)
     runs.check(
-        f"β = 4 to t = 30: D = {record['bond_states'].max()} (target 1,000) in {record['seconds']:.0f} s, with an "
-        f"estimated error of {record['systematic_correlators']:.2%}, and {error:.2%} from the finer run",
+        f"β = 4 to t = 30: D = {record['bond_states'].max()} (target 1,000) in {record['seconds']:.0f} s, "
+        f"estimated error {record['systematic_correlators']:.2%}, and {error:.2%} from a finer run",
         record["bond_states"].max() <= 1000 and not record["capped"].any() and error < 0.01,
     )
 

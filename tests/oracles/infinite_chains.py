@@ -27,7 +27,8 @@ def job(
     rows = (", ".join(f"{key} = {value}" for key, value in zip(keys, row, strict=True)) for row in couplings)
     listed = ", ".join(f"{{ {row} }}" for row in rows)
     tables = {
-        "model": f'name = "custom"\nsites = {sites}\nspins = {list(spins)}\ncouplings = [{listed}]\nfield = {field}',
+        "model": f'name = "custom"\nsites = {sites}\nspins = {list(spins)}\ncouplings = [{listed}]\n'
+        f"field = {field}",
         "ensemble": "temperature = 0" if beta == COLD else f"beta = {beta}",
     }
     if t_max:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import thermodynamics
@@ -45,9 +44,8 @@ def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: Pulse) -> Limit:
-    if (rules := point.cooling).refines:
-        overrides = Overrides(order=rules.order, max_bond=rules.max_bond, tolerance=point.tolerance)
-        point = replace(point, cooling=point.method.cooling(point.chain, 1.0, overrides))
+    if point.cooling.refines:
+        point = replace(point, cooling=thermodynamics.default_cooling(point, point.cooling.order))
     cooling = CoolingPass(point, {}, pulse)
     for number in range(FIRST_STRETCH, last + 1):
         stretch = Stretch(thermodynamics.field_bits(point), level, number)

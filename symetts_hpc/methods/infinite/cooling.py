@@ -44,11 +44,11 @@ def _infinitely_hot(point: Point) -> Ring:
 
 def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> None:
     """By this much more β. The state ends canonical."""
-    rules = at_level(point.cooling, level)
+    rules = at_level(point, level)
     steps = subdivisions(beta / 2, rules.step)
     step = beta / 2 / steps
     # While it is hot the nodes are close, and their short steps would cut new Schmidt values too soon.
-    cutoff = rules.cutoff * (step / rules.step if point.cooling.refines else 1)
+    cutoff = rules.cutoff * (step / rules.step if rules.refines else 1)
     ring.cool(
         Propagator(step, steps, rules.order, abs(point.field)), ring.rule(cutoff, rules.max_bond), pulse
     )

@@ -21,13 +21,15 @@ from symetts_hpc.mps.operators import SZ
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.trotter import SPARE, Propagator
 from symetts_hpc.mps.uniform import expectations
-from symetts_hpc.mps.uniform.period import Period, period_of
+from symetts_hpc.mps.uniform.period import Period, period_of, repeated
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.dense_blocks import link
 from symetts_hpc.tensors.paths import space_of
 from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
 
 STARTS = 3
+LONGEST_PERIOD = 4
+"""In periods of the gates."""
 ROUGH_CUTOFF = 3e-3
 FINEST_LEVEL = 5
 STEP_FACTOR, CUTOFF_FACTOR = 1.2, 3.0
@@ -65,6 +67,8 @@ class GroundState(NamedTuple):
     excess_energy: float = 0.0
     magnetization_misfit: float = 0.0
     """Of the ring, against the two values above."""
+    pure: bool = True
+    """If not, the ring is a sum of states whose order fits no period, and its overlaps mean little."""
 
 
 def _product(period: Period, symmetry: Symmetry, spins: list[np.ndarray], changes: list[int]) -> Ring:
@@ -96,7 +100,7 @@ def _nearest_product(rough: Ring, charge: int) -> Ring:
 
 class _Search:
     def __init__(self, point: Point, pulse: Pulse) -> None:
-        self.point, self.pulse, self.period = point, pulse, period_of(point.chain)
+        self.point, self.pulse = point, pulse
         energy_target, magnetization_target = static_targets(point)
         self.targets = np.array([energy_target * fineness(point.chain), magnetization_target])
 
@@ -104,10 +108,19 @@ class _Search:
         magnetization = expectations.magnetization(ring)
         return np.array([expectations.exchange_energy(ring) - field * magnetization, magnetization])
 
-    def relax(self, ring: Ring, field: float, step: float, cutoff: float, targets: np.ndarray) -> Relaxed:
+    def relax(
+        self,
+        ring: Ring,
+        field: float,
+        step: float,
+        cutoff: float,
+        targets: np.ndarray,
+        sz: float | None = None,
+    ) -> Relaxed:
         """In stretches that double in length, until one changes the means by less than the targets.
 
-        Without a symmetry the state may never settle. It then ends as the lowest that was met.
+        Without a symmetry the state may never settle. It then ends as the lowest that was met. Its Sz moves
+        very slowly, and is steered to `sz` by the field, if that is known.
         """
         rules, ring.capped = self.point.cooling, False
         propagator = Propagator(step, BLOCK, rules.order, field if ring.symmetry is NONE else 0.0)
@@ -123,27 +136,43 @@ class _Search:
                     ring.canonical(SPARE * cutoff)
                     if (now := self._measured(ring, field))[0] < means[0] or ring.symmetry is U1:
                         means, lowest = now, ring.astype(float)
+                    if sz is not None:
+                        push = (sz - now[1]) / (2 * expectations.magnetization_variance(ring) + 1e-4)
+                        duration = BLOCKS_PER_LOOK * BLOCK * step
+                        propagator = propagator._replace(field=field + float(np.clip(push, -1, 1)) / duration)
             drifts = np.abs(means - earlier)
             if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
                 ring.tensors, ring.weights = lowest.tensors, lowest.weights
                 return Relaxed(*means.tolist(), *drifts.tolist())
             blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
 
+    def _rough(self, field: float, cutoff: float, targets: np.ndarray) -> Ring:
+        """The lowest of some random starts, with the shortest period that can hold its order."""
+        rng, best = np.random.default_rng(0), []
+        for times in range(1, LONGEST_PERIOD + 1):
+            period, found = repeated(period_of(self.point.chain), times), []
+            for _ in range(STARTS):
+                spins = [rng.normal(size=two_s + 1) for two_s in _two_spins(period)]
+                ring = _product(period, NONE, spins, [0] * len(spins))
+                found.append((self.relax(ring, field, self.point.cooling.step, cutoff, targets).energy, ring))
+            found.sort(key=lambda pair: pair[0])
+            best.append(found[0])
+            lowest = min(energy for energy, _ in best)
+            for energy, ring in found:
+                if energy <= lowest + 2 * targets[0] and ring.is_pure():
+                    return ring
+        return best[0][1]
+
     def start(self) -> Ring:
         """A roughly relaxed state, with the symmetry that suits it."""
-        chain, field, rng = self.point.chain, abs(self.point.field), np.random.default_rng(0)
+        chain, field = self.point.chain, abs(self.point.field)
         scale, cutoff = energy_scale(chain), ROUGH_CUTOFF * fineness(chain)
         step, loose = self.point.cooling.step, np.array([1e-4 * fine_scale(chain), 1e-2])
         # A faint field turns a ferromagnet or a ferrimagnet to z.
         probe = field or (0.01 * fine_scale(chain) if chain.isotropic else 0.0)
-        found = []
-        for _ in range(STARTS):
-            spins = [rng.normal(size=two_s + 1) for two_s in _two_spins(self.period)]
-            ring = _product(self.period, NONE, spins, [0] * len(spins))
-            found.append((self.relax(ring, probe, step, cutoff, loose).energy, ring))
-        _, rough = min(found, key=lambda pair: pair[0])
+        rough = self._rough(probe, cutoff, loose)
         relaxed = self.relax(rough, probe, step, cutoff, np.array([1e-5 * fine_scale(chain), PLATEAU / 2]))
-        spins_in_period, saturated = self.period.spin_count, sum(_two_spins(self.period))
+        spins_in_period, saturated = rough.period.spin_count, sum(_two_spins(rough.period))
         charge = saturated - 2 * round(saturated / 2 - relaxed.magnetization * spins_in_period)
         misfit = abs(charge / 2 / spins_in_period - relaxed.magnetization)
         if misfit > (PLATEAU if field else 0.02):
@@ -158,12 +187,12 @@ class _Search:
         """Until two levels agree, or until the energy is close to that of the limit."""
         rules, field = self.point.cooling, abs(self.point.field)
         targets = np.array([self.targets[0] * STRICTER, np.inf if limit else self.targets[1]])
-        earlier, before = ring, Relaxed(math.inf, math.inf)
+        earlier, before, sz = ring, Relaxed(math.inf, math.inf), limit and float(limit.means[1])
         for level in range(FINEST_LEVEL + 1):
             earlier = ring.astype(float)
             step = rules.step / STEP_FACTOR ** (level - 1)
             cutoff = rules.cutoff / CUTOFF_FACTOR ** (level - 1)
-            now = self.relax(ring, field, step, cutoff, (0.5 if level else 2.0) * targets)
+            now = self.relax(ring, field, step, cutoff, (0.5 if level else 2.0) * targets, sz)
             errors = ERROR_PER_CHANGE * np.abs(np.subtract(now[:2], before[:2])) + now[2:]
             close = limit is not None and now.energy - limit.means[0] <= self.targets[0] + limit.errors[0]
             if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):
@@ -209,12 +238,15 @@ def key_of(point: Point) -> tuple[int]:
 def ground_state(point: Point, shelf: Shelf, pulse: Pulse) -> GroundState:
     """In the field |h|, from the shelf if it is there."""
     if (arrays := shelf.get(key_of(point))) is None:
-        ring, earlier, *numbers = _Search(point, pulse).run()
-        arrays = {"numbers": np.array(numbers), "symmetric": np.array([ring.symmetry is U1])}
+        state = _Search(point, pulse).run()
+        ring, earlier, *numbers = state._replace(pure=point.dynamics is None or state.ring.is_pure())
+        form = [ring.symmetry is U1, len(ring) // len(period_of(point.chain).sites)]
+        arrays = {"numbers": np.array(numbers), "form": np.array(form, int)}
         for prefix, each in ("ring_", ring), ("earlier_", earlier):
             arrays |= {prefix + name: array for name, array in each.to_arrays().items()}
         shelf[key_of(point)] = arrays
-    period, symmetry = period_of(point.chain), U1 if arrays["symmetric"][0] else NONE
+    symmetric, times = arrays["form"].tolist()
+    period, symmetry = repeated(period_of(point.chain), times), U1 if symmetric else NONE
     ring, earlier = (
         Ring.from_arrays(period, symmetry, under(arrays, each)) for each in ("ring_", "earlier_")
     )

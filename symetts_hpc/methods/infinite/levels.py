@@ -22,6 +22,8 @@ ERROR_PER_COMPANION = 0.4
 """A level's error over its distance from its companion, as free fermions show it."""
 COMPANION_SKIPS = {2: 4, 4: 3}
 """For each order, a companion measures C at one of so many times. Its step is half this times as long."""
+STUCK = 0.1
+"""An error that is left after a second level has some other cause than the cutoff."""
 CHEAP_BOND = 100
 """Below so many multiplets another level costs little, and is made unless half the tolerance is met."""
 
@@ -86,11 +88,12 @@ def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, kno
 
 
 def following(
-    dynamics: Dynamics, level: Level, errors: Errors, tolerance: float, bond: int, capped: bool
+    dynamics: Dynamics, level: Level, errors: Errors, tolerance: float, bond: int, hopeless: bool
 ) -> Level | None:
     """What to evolve next, if anything. `bond` is the level's largest number of multiplets."""
     enough = tolerance / 2 if bond < CHEAP_BOND else tolerance
-    last = capped or not dynamics.evolution.refines or level.number == FINEST_LEVEL
+    stuck = hopeless or (level.number > 1 and errors.truncation > STUCK)
+    last = stuck or not dynamics.evolution.refines or level.number == FINEST_LEVEL
     if errors.total <= enough:
         return None
     untold = level.number > 1 and not errors.trotter_is_told and errors.trotter > enough / 2
@@ -100,5 +103,5 @@ def following(
         return None
     shorter = max(1.0, errors.trotter / (0.7 * enough)) if errors.trotter_is_told else 1.0
     steps = math.ceil(level.steps * min(shorter ** (1 / dynamics.evolution.order), 2))
-    gain = min(max((errors.truncation / (0.5 * tolerance)) ** 1.1, 2), 8)
+    gain = min(max((errors.truncation / (0.6 * enough)) ** 1.1, 2), 8)
     return Level(level.number + 1, steps, level.cutoff / gain / (steps / level.steps) ** NEWBORN)

@@ -56,6 +56,7 @@ class PartRun:
             values |= {
                 "cooling_discarded": state.ring.discarded / state.ring.period.spin_count,
                 "cooling_capped": state.capped,
+                "mixed_order": not state.pure,
                 "excess_energy": state.excess_energy,
                 "magnetization_misfit": state.magnetization_misfit,
             }
@@ -145,9 +146,10 @@ class PartRun:
         if level.number:
             self._best, record["changes"][self._part] = level, changes
             record["last_step"], record["last_cutoff"] = response.rules.step, level.cutoff
-        bond, capped = int(record["bond_multiplets"].max()), bool(record["capped"].any())
+        bond = int(record["bond_multiplets"].max())
+        hopeless = bool(record["capped"].any() or (math.isinf(self._point.beta) and record["mixed_order"]))
         following = levels.following(
-            response.dynamics, self._best, self._errors, self._point.tolerance, bond, capped
+            response.dynamics, self._best, self._errors, self._point.tolerance, bond, hopeless
         )
         self._response, self.level, self.done = None, following or level, following is None
 

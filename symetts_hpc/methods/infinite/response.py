@@ -46,8 +46,12 @@ def channel_of(name: str, ring: Ring) -> Channel:
 
 def stride_of(point: Point, ring: Ring) -> int:
     """The sites after which the state repeats. Only a ground state can repeat less often than H."""
-    repeat = ring.period.repeat
-    return len(ring) if math.isinf(point.beta) and not ring.repeats_after(repeat) else repeat
+    strides = [
+        sites
+        for sites in range(ring.period.repeat, len(ring) + 1, ring.period.repeat)
+        if len(ring) % sites == 0
+    ]
+    return next(filter(ring.repeats_after, strides)) if math.isinf(point.beta) else strides[0]
 
 
 def by_sublattice(point: Point, ring: Ring, rows: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ ever finer levels, until two agree.
 import math
 import struct
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from symetts_hpc.calculation.evolution import Evolution
+from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.method import Key
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.scales import energy_scale
@@ -59,13 +60,25 @@ def static_targets(point: Point) -> tuple[float, float]:
     return 1e-3 * point.tolerance * energy_scale(point.chain) / 3, 2e-3 * point.tolerance
 
 
-def at_level(rules: Evolution, level: int) -> Evolution:
+def default_cooling(point: Point, order: int | None = None) -> Evolution:
+    """What a warm point would have if the job set no step and no cutoff."""
+    overrides = Overrides(order=order, max_bond=point.cooling.max_bond, tolerance=point.tolerance)
+    return point.method.cooling(point.chain, 1.0, overrides)
+
+
+def _is_coarse(point: Point) -> bool:
+    """Still coarser settings could not show the error of such ones, so the defaults are their level 0."""
+    own, usual = point.cooling, default_cooling(point, point.cooling.order)
+    return not own.refines and (own.step > usual.step or own.cutoff > usual.cutoff)
+
+
+def at_level(point: Point, level: int) -> Evolution:
     """A point's own settings are those of level 1."""
-    step, cutoff = (
-        rules.step / STEP_FACTORS[rules.order] ** (level - 1),
-        rules.cutoff / CUTOFF_FACTOR ** (level - 1),
-    )
-    return Evolution(step, rules.order, cutoff, rules.max_bond)
+    if level == 0 and _is_coarse(point):
+        return default_cooling(point)
+    rules = point.cooling
+    step = rules.step / STEP_FACTORS[rules.order] ** (level - 1)
+    return replace(rules, step=step, cutoff=rules.cutoff / CUTOFF_FACTOR ** (level - 1))
 
 
 def bounds(point: Point, number: int) -> tuple[float, float]:
@@ -119,8 +132,9 @@ def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
         # Two levels may cross at this very β, or their cutoffs may keep the same states.
         apart = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1)))[:, :2]
         change = np.maximum(np.abs(np.subtract(node[:2], earlier[:2])), apart.mean(axis=0) / 2)
-        floor = at_level(point.cooling, level).cutoff * np.array([0.01 * energy_scale(point.chain), 0.05])
-        errors = np.maximum(ERROR_PER_CHANGE * change, floor).tolist()
+        cutoff = min(at_level(point, each).cutoff for each in (0, level))
+        floor = cutoff * np.array([0.03 * energy_scale(point.chain), 0.1])
+        errors = np.maximum((1 if _is_coarse(point) else ERROR_PER_CHANGE) * change, floor).tolist()
         if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():
             break
         earlier = node

@@ -76,7 +76,7 @@ class Infinite(Method):
     def record_dtype(self, point: Point) -> np.dtype:
         fields = [*STATIC_RECORD, ("entropy", "f8"), *SYSTEMATIC_RECORD]
         if math.isinf(point.beta):
-            fields += [("excess_energy", "f8"), ("magnetization_misfit", "f8")]
+            fields += [("mixed_order", "u1"), ("excess_energy", "f8"), ("magnetization_misfit", "f8")]
         if dynamics := point.dynamics:
             rows = len(channels(point)[0]), len(point.chain.cell.two_spins)
             far = (*rows, momenta.equal_time_length(point.chain))
@@ -163,7 +163,13 @@ class Infinite(Method):
         yield Finding(
             "Accuracy", 0, f"the finest evolution had the step {step:.3g} and the cutoff {cutoff:.2g}."
         )
-        if math.isinf(point.beta):
+        if math.isinf(point.beta) and records["mixed_order"][0]:
+            text = (
+                "the ground state has an order, such as a spiral, that no short period holds. Its energy and "
+                "Sz are right, but its spectra are not. Use a low temperature, or a finite chain."
+            )
+            yield Finding("Convergence", math.inf, text)
+        elif math.isinf(point.beta):
             excess, misfit = records["excess_energy"][0], records["magnetization_misfit"][0]
             yield judged(
                 "Convergence",

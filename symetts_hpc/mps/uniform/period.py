@@ -25,7 +25,7 @@ class Period:
     windows: tuple[Window, ...]
     """The last one ends on the first site of the next period."""
     repeat: int
-    """The number of sites after which H repeats: all of them, or half."""
+    """The number of sites after which H repeats: a divisor of their number."""
     spins: tuple[int, ...]
     """The number of each site's first spin, and then of the next period's. A cell starts with spin 0."""
 
@@ -54,6 +54,15 @@ def period_of(chain: Chain, ancillas: Ancillas = "none") -> Period:
                 tuple(cut - first_spin for cut in cuts[start : end + 1]),
             )
     raise ValueError("the gates of this chain do not repeat")
+
+
+@lru_cache(maxsize=8)
+def repeated(period: Period, times: int) -> Period:
+    """For a state that repeats less often than its gates."""
+    sites, spins = len(period.sites), period.spin_count
+    windows = [Window(first + n * sites, term) for n in range(times) for first, term in period.windows]
+    starts = [spin + n * spins for n in range(times) for spin in period.spins[:-1]]
+    return Period(period.sites * times, tuple(windows), period.repeat, (*starts, starts[0] + times * spins))
 
 
 class Layer(NamedTuple):

@@ -13,11 +13,13 @@ from symetts_hpc.mps.uniform.period import Circuit, Layer, Period, circuit
 from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Tensor, no_leg
 from symetts_hpc.tensors.products import contract, project_left, project_right
-from symetts_hpc.tensors.strips import carry_left, carry_right, relabelled
+from symetts_hpc.tensors.strips import carry_left, carry_right, relabelled, weighted
 from symetts_hpc.tensors.symmetry import Symmetry
 from symetts_hpc.tensors.truncation import Truncation
 
 FIXED_POINT = 1e-10
+LONGEST_MEMORY = 5000
+"""In periods."""
 SAME_STATE = 1e-5
 """The overlap that two states may lose in each period."""
 
@@ -113,6 +115,23 @@ class Ring:
             lefts.append(project_left(tensor, contract(lefts[-1], tensor), none))
             rights.append(project_right(contract(mirrored, rights[-1]), mirrored, none))
         return lefts, [right, *rights[:0:-1]], value.real
+
+    def is_pure(self) -> bool:
+        """Whether a canonical state forgets its far left. A sum of differently ordered states does not."""
+        packed, bond = sweeps.pack(self.tensors), self.tensors[0].left
+        stationary, trace = (
+            matrices.diagonal(bond, each, float).data for each in (self.weights[0] ** 2, 1.0)
+        )
+        memory = matrices.zeros(bond, bond, float)
+        memory.data[:] = np.random.default_rng(0).normal(size=len(trace))
+        memory = weighted(memory, self.weights[0] ** 2)
+        faint = 1e-4 * np.linalg.norm(memory.data)
+        for _ in range(LONGEST_MEMORY):
+            memory.data[:] -= stationary * (trace @ memory.data)
+            if np.linalg.norm(memory.data) <= faint:
+                return True
+            memory = self.moved(carry_right(memory, packed, packed), -1)
+        return False
 
     def repeats_after(self, sites: int) -> bool:
         """Whether a canonical state is the same as itself moved by this many sites, labels and all."""
