@@ -81,7 +81,7 @@ def _compile(function: Function, **options: Any) -> Function:
     finally:
         numba.config.CACHE_DIR = outside
     name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-    dispatcher._cache._cache_file = Variants(Path(dispatcher.stats.cache_path), name)
+    dispatcher._cache._cache_file = Variants(CACHE_DIRECTORY, name)
     return dispatcher
 
 

@@ -9,14 +9,13 @@ from symetts_hpc.calculation.point import Point
 
 def _mixture(point: Point, component: str) -> dict[str, float]:
     """Of the channels "z", "+" and "-", which kick with Sz, S+/2 and S−/2, and "vector", which is S·S/3."""
-    unbroken = point.field == 0 and math.isfinite(point.beta)
     if point.field == 0 and point.chain.isotropic:
-        if unbroken:
+        if math.isfinite(point.beta):
             return {"vector": 1.0} if point.symmetry == "su2" else {"z": 1.0}
         return {"z": 1 / 3, "+": 2 / 3, "-": 2 / 3}  # a ground state may have chosen an axis
     if component == "zz":
         return {"z": 1.0}
-    return {"+": 2.0} if unbroken else {"+": 1.0, "-": 1.0}
+    return {"+": 1.0, "-": 1.0}
 
 
 def channels(point: Point) -> tuple[list[str], np.ndarray]:
@@ -34,8 +33,8 @@ def _strength(name: str) -> float:
 
 
 def possible_twins(point: Point, part: int) -> list[tuple[int, float]]:
-    """The earlier channels that this one is a multiple of, unless the ground state breaks a symmetry."""
-    if point.field or math.isfinite(point.beta):
+    """The earlier channels that this one is a multiple of, unless the state breaks a symmetry."""
+    if point.field:
         return []
     *earlier, own = channels(point)[0][: part + 1]
     alike = [

@@ -55,16 +55,18 @@ def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> No
     ring.canonical(SPARE * cutoff)
 
 
-def _measured(ring: Ring, point: Point, with_variances: bool, log_partition: float) -> Node:
+def _measured(ring: Ring, point: Point, with_variances: bool, log_partition: float, largest: float) -> Node:
     field, magnetization = abs(point.field), expectations.magnetization(ring) if point.field else 0.0
+    variance = expectations.magnetization_variance(ring) if with_variances else 0.0
     return Node(
         expectations.exchange_energy(ring) - field * magnetization,
         magnetization,
         expectations.energy_variance(ring, field) if with_variances else 0.0,
-        expectations.magnetization_variance(ring) if with_variances else 0.0,
+        variance,
         log_partition,
         ring.discarded / ring.period.spin_count,
         ring.capped,
+        max(largest, variance),
     )
 
 
@@ -95,14 +97,16 @@ class CoolingPass:
         if stretch.number == 0:
             spins = point.chain.cell.two_spins
             log_states = sum(math.log(two_s + 1) for two_s in spins) / len(spins)
-            nodes = [_measured(ring, point, with_variances, log_states)]
+            nodes = [_measured(ring, point, with_variances, log_states, 0.0)]
         else:
             before = self.nodes(stretch._replace(number=stretch.number - 1))
             log_partition = interpolated(point, stretch.number - 1, before, start).log_partition
             nodes = [Node(*before[-1])._replace(log_partition=log_partition)]
         for _ in range(INTERVALS):
             _cool(ring, point, (end - start) / INTERVALS, stretch.level, self._pulse)
-            nodes.append(_measured(ring, point, with_variances, nodes[0].log_partition))
+            nodes.append(
+                _measured(ring, point, with_variances, nodes[0].log_partition, nodes[-1].largest_variance)
+            )
         table, state = {"nodes": np.array(nodes, float)}, ring.to_arrays()
         self._shelf[(*stretch, _STATE)], self._shelf[stretch] = state, table
         return table, state

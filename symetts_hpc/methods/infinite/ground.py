@@ -21,6 +21,7 @@ from symetts_hpc.mps.operators import SZ
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.trotter import SPARE, Propagator
 from symetts_hpc.mps.uniform import expectations
+from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure
 from symetts_hpc.mps.uniform.period import Period, period_of, repeated
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.dense_blocks import link
@@ -28,8 +29,6 @@ from symetts_hpc.tensors.paths import space_of
 from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
 
 STARTS = 3
-LONGEST_PERIOD = 4
-"""In periods of the gates."""
 ROUGH_CUTOFF = 3e-3
 FINEST_LEVEL = 5
 STEP_FACTOR, CUTOFF_FACTOR = 1.2, 3.0
@@ -159,7 +158,7 @@ class _Search:
             best.append(found[0])
             lowest = min(energy for energy, _ in best)
             for energy, ring in found:
-                if energy <= lowest + 2 * targets[0] and ring.is_pure():
+                if energy <= lowest + 2 * targets[0] and is_pure(ring):
                     return ring
         return best[0][1]
 
@@ -239,7 +238,7 @@ def ground_state(point: Point, shelf: Shelf, pulse: Pulse) -> GroundState:
     """In the field |h|, from the shelf if it is there."""
     if (arrays := shelf.get(key_of(point))) is None:
         state = _Search(point, pulse).run()
-        ring, earlier, *numbers = state._replace(pure=point.dynamics is None or state.ring.is_pure())
+        ring, earlier, *numbers = state._replace(pure=point.dynamics is None or is_pure(state.ring))
         form = [ring.symmetry is U1, len(ring) // len(period_of(point.chain).sites)]
         arrays = {"numbers": np.array(numbers), "form": np.array(form, int)}
         for prefix, each in ("ring_", ring), ("earlier_", earlier):

@@ -9,17 +9,17 @@ import numpy as np
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
+from symetts_hpc.methods.infinite.background import Background, warm_background
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.infinite.cooling import CoolingPass
+from symetts_hpc.methods.infinite.findings import Order
 from symetts_hpc.methods.infinite.ground import ground_state
 from symetts_hpc.methods.infinite.levels import Errors, Level
-from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time
+from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time, stride_of
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.symmetry import U1
 
-BACKGROUND_ERROR_PER_CHANGE = 1.0
-"""A ground state's correlations gain less from a level than its energy does."""
 TWINS = 0.2
 """Of the tolerance: the distance at equal times within which a symmetry counts as unbroken."""
 
@@ -40,12 +40,12 @@ class PartRun:
         return thermodynamics.refined(self._point, CoolingPass(self._point, self._shelf, self._pulse).nodes)
 
     @cached_property
-    def _rings(self) -> list[Ring]:
-        """The background, and that of the level of cooling before."""
+    def _background(self) -> Background:
         if math.isinf(self._point.beta):
-            return list(ground_state(self._point, self._shelf, self._pulse)[:2])
+            state = ground_state(self._point, self._shelf, self._pulse)
+            return Background(state.ring, state.earlier, Order.NONE if state.pure else Order.WITHOUT_PERIOD)
         cooling, level = CoolingPass(self._point, self._shelf, self._pulse), self._thermal.level
-        return [cooling.state(level), cooling.state(level - 1)]
+        return warm_background(self._point, cooling.state(level), cooling.state(level - 1))
 
     def _statics(self) -> dict[str, float]:
         point = self._point
@@ -56,7 +56,6 @@ class PartRun:
             values |= {
                 "cooling_discarded": state.ring.discarded / state.ring.period.spin_count,
                 "cooling_capped": state.capped,
-                "mixed_order": not state.pure,
                 "excess_energy": state.excess_energy,
                 "magnetization_misfit": state.magnetization_misfit,
             }
@@ -69,6 +68,7 @@ class PartRun:
                 "energy_variance": node.energy_variance,
                 "magnetization_variance": node.magnetization_variance,
             }
+            values["largest_variance"] = node.largest_variance
             values["entropy"] = max(0.0, node.log_partition + point.beta * energy)
         return values | {
             "energy": energy,
@@ -80,7 +80,7 @@ class PartRun:
 
     def _new_response(self) -> Response:
         name = channels(self._point)[0][self._part]
-        return Response(self._point, name, self.level, self._rings[0], self._pulse)
+        return Response(self._point, name, self.level, self._background.ring, self._pulse)
 
     def advance(self) -> None:
         started, record = time.perf_counter(), self._record
@@ -109,17 +109,18 @@ class PartRun:
 
     def _equal_times(self, name: str, ring: Ring) -> np.ndarray:
         length = momenta.equal_time_length(self._point.chain)
-        return by_sublattice(self._point, ring, equal_time(self._point, ring, name, length, self._pulse))
+        spins = ring.period.spins[stride_of(ring)] - ring.period.spins[0]
+        return by_sublattice(self._point, ring, equal_time(ring, name, spins, length, self._pulse))
 
     def _measure_equal_times(self) -> bool:
         """Whether the channel needs an evolution of its own."""
         point, record, part, names = self._point, self._record, self._part, channels(self._point)[0]
-        table, earlier = (self._equal_times(names[part], ring) for ring in self._rings)
+        table, earlier = (self._equal_times(names[part], ring) for ring in self._background[:2])
         record["equal_time"][part] = table
-        record["equal_time_errors"][part] = BACKGROUND_ERROR_PER_CHANGE * (earlier - table)
-        record["copy_of"][part] = part
-        for other, factor in possible_twins(point, part) if self._rings[0].symmetry is U1 else []:
-            difference = np.abs(factor * self._equal_times(names[other], self._rings[0]) - table).sum()
+        record["equal_time_errors"][part] = earlier - table
+        record["copy_of"][part], record["order"] = part, self._background.order
+        for other, factor in possible_twins(point, part) if self._background.ring.symmetry is U1 else []:
+            difference = np.abs(factor * self._equal_times(names[other], self._background.ring) - table).sum()
             if difference <= TWINS * point.tolerance * np.abs(table).sum():
                 record["copy_of"][part] = other
                 return False
@@ -147,7 +148,7 @@ class PartRun:
             self._best, record["changes"][self._part] = level, changes
             record["last_step"], record["last_cutoff"] = response.rules.step, level.cutoff
         bond = int(record["bond_multiplets"].max())
-        hopeless = bool(record["capped"].any() or (math.isinf(self._point.beta) and record["mixed_order"]))
+        hopeless = bool(record["capped"].any() or record["order"] == Order.WITHOUT_PERIOD)
         following = levels.following(
             response.dynamics, self._best, self._errors, self._point.tolerance, bond, hopeless
         )

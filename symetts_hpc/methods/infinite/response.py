@@ -21,6 +21,7 @@ from symetts_hpc.mps.trotter import Propagator
 from symetts_hpc.mps.uniform import expectations
 from symetts_hpc.mps.uniform.doubling import Doubling, Moment
 from symetts_hpc.mps.uniform.kicked import Kicked, evolve
+from symetts_hpc.mps.uniform.order import repeats_after
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.symmetry import NONE
 
@@ -44,14 +45,10 @@ def channel_of(name: str, ring: Ring) -> Channel:
     }[name]
 
 
-def stride_of(point: Point, ring: Ring) -> int:
-    """The sites after which the state repeats. Only a ground state can repeat less often than H."""
-    strides = [
-        sites
-        for sites in range(ring.period.repeat, len(ring) + 1, ring.period.repeat)
-        if len(ring) % sites == 0
-    ]
-    return next(filter(ring.repeats_after, strides)) if math.isinf(point.beta) else strides[0]
+def stride_of(ring: Ring) -> int:
+    """The sites after which the state repeats. An ordered one may repeat less often than H."""
+    strides = range(ring.period.repeat, len(ring) + 1, ring.period.repeat)
+    return next(sites for sites in strides if len(ring) % sites == 0 and repeats_after(ring, sites))
 
 
 def by_sublattice(point: Point, ring: Ring, rows: np.ndarray) -> np.ndarray:
@@ -60,9 +57,8 @@ def by_sublattice(point: Point, ring: Ring, rows: np.ndarray) -> np.ndarray:
     return np.roll(rows.reshape(-1, size, *rows.shape[1:]).mean(axis=0), ring.period.spins[0], axis=0)
 
 
-def equal_time(point: Point, ring: Ring, name: str, length: int, pulse: Pulse) -> np.ndarray:
+def equal_time(ring: Ring, name: str, spins: int, length: int, pulse: Pulse) -> np.ndarray:
     """[kicked spin, distance]"""
-    spins = ring.period.spins[stride_of(point, ring)] - ring.period.spins[0]
     return expectations.correlations(ring, channel_of(name, ring).operator, spins, length, pulse)
 
 
@@ -75,7 +71,7 @@ class Response:
         self.point, self.dynamics, self.level, self.pulse = point, point.dynamics, level, pulse
         self.rules = level.rules(point.dynamics)
         self.name, self.ring, self.channel = name, ring, channel_of(name, ring)
-        self.stride, self.length = stride_of(point, ring), cone_length(point.chain, point.dynamics)
+        self.stride, self.length = stride_of(ring), cone_length(point.chain, point.dynamics)
         self.spins = ring.period.spins[self.stride] - ring.period.spins[0]
         self.kicks: dict[int, Kicked] = {}
         self.start = np.zeros((self.spins, self.length))
@@ -98,7 +94,7 @@ class Response:
         cutoff, self.ring = self.rules.cutoff, self.ring.astype(float)
         self.ring.canonical(cutoff)
         self.ring.discarded, self.ring.capped = 0.0, False
-        self.start = equal_time(self.point, self.ring, self.name, self.length, self.pulse)
+        self.start = equal_time(self.ring, self.name, self.spins, self.length, self.pulse)
         operator, period = self.channel.operator, self.ring.period
         means = expectations.spin_means(self.ring, operator)
         self.ring = self.ring.astype(np.complex64 if cutoff >= SINGLE_PRECISION_CUTOFF else np.complex128)

@@ -25,6 +25,8 @@ FINEST_LEVEL = 4
 STEP_FACTORS, CUTOFF_FACTOR = {2: 2.0, 4: math.sqrt(2)}, 3.0
 """From one level to the next. Each makes the error about four times as small."""
 ERROR_PER_CHANGE = 0.5
+FAINT_VARIANCE = 1e-6
+"""Below this, truncation and rounding make a variance's logarithm rough."""
 
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(np.linspace(-1, 1, INTERVALS + 1), INTERVALS))
 
@@ -40,6 +42,8 @@ class Node(NamedTuple):
     """ln Z at the start of the stretch."""
     discarded: float
     capped: float
+    largest_variance: float
+    """Of Sz, at this or any higher temperature."""
 
 
 class Stretch(NamedTuple):
@@ -97,18 +101,22 @@ def stretch_of(point: Point, level: int) -> Stretch:
 def interpolated(point: Point, number: int, nodes: np.ndarray, beta: float) -> Node:
     """From the rows of a stretch's nodes. Its `log_partition` is that at β, from d ln Z / dβ = −E."""
     start, end = bounds(point, number)
-    place, coefficients = 2 * (beta - start) / (end - start) - 1, _TO_COEFFICIENTS @ nodes[:, :4]
+    # A gap makes the variances exponential in β.
+    steep = nodes[:, 2:4].max(axis=0) > 10 * nodes[:, 2:4].min(axis=0)
+    smooth = np.where(steep, np.log(np.abs(nodes[:, 2:4]) + FAINT_VARIANCE), nodes[:, 2:4])
+    place = 2 * (beta - start) / (end - start) - 1
+    coefficients = _TO_COEFFICIENTS @ np.hstack([nodes[:, :2], smooth])
     integral = chebyshev.chebval(place, chebyshev.chebint(coefficients[:, 0], lbnd=-1)) * (end - start) / 2
     following = Node(*nodes[math.ceil((place + 1) / 2 * INTERVALS - 1e-9)])
-    energy, magnetization, of_energy, of_sz = chebyshev.chebval(place, coefficients).tolist()
-    return Node(
-        energy,
-        magnetization,
-        max(of_energy, 0.0),
-        max(of_sz, 0.0),
-        following.log_partition - integral,
-        following.discarded,
-        following.capped,
+    values = chebyshev.chebval(place, coefficients)
+    values[2:][steep] = np.exp(values[2:][steep]) - FAINT_VARIANCE
+    energy, magnetization, of_energy, of_sz = values.tolist()
+    return following._replace(
+        energy=energy,
+        magnetization=magnetization,
+        energy_variance=max(of_energy, 0.0),
+        magnetization_variance=max(of_sz, 0.0),
+        log_partition=following.log_partition - integral,
     )
 
 

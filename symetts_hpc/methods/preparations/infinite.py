@@ -10,20 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
-from symetts_hpc.calculation.findings import Evidence, Finding, judged
+from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Arrays, Key, Method, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
-from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
+from symetts_hpc.methods.infinite import findings, levels, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
 
 TABLES = "equal_time", "changes", "equal_time_errors", "change_errors"
-DECAYED = 1e-4
-"""Of a spin's variance, halfway through the table at equal times."""
 
 
 @dataclass(frozen=True)
@@ -76,14 +74,21 @@ class Infinite(Method):
     def record_dtype(self, point: Point) -> np.dtype:
         fields = [*STATIC_RECORD, ("entropy", "f8"), *SYSTEMATIC_RECORD]
         if math.isinf(point.beta):
-            fields += [("mixed_order", "u1"), ("excess_energy", "f8"), ("magnetization_misfit", "f8")]
+            fields += [("excess_energy", "f8"), ("magnetization_misfit", "f8")]
+        else:
+            fields += [("largest_variance", "f8")]
         if dynamics := point.dynamics:
             rows = len(channels(point)[0]), len(point.chain.cell.two_spins)
             far = (*rows, momenta.equal_time_length(point.chain))
             near = (*rows, momenta.cone_length(point.chain, dynamics), dynamics.intervals + 2)
             fields += [(name, "f8", far) for name in TABLES[::2]]
             fields += [(name, "c16", near) for name in TABLES[1::2]]
-            fields += [("copy_of", "i4", rows[:1]), ("last_step", "f8"), ("last_cutoff", "f8")]
+            fields += [
+                ("copy_of", "i4", rows[:1]),
+                ("order", "u1"),
+                ("last_step", "f8"),
+                ("last_cutoff", "f8"),
+            ]
             fields += [*truncation_fields(dynamics.stages.shape), ("cone_cut", "u1", dynamics.stages.shape)]
         return np.dtype(fields)
 
@@ -145,42 +150,15 @@ class Infinite(Method):
         yield from checks.accuracy(
             point, self.systematic(point, records), thermodynamics.static_targets(point)
         )
+        if evidence.has("largest_variance"):
+            yield from findings.of_statics(records[0])
         if dynamics is None or not evidence.has("correlator"):
             return
         yield from checks.bond_dimension(dynamics, records)
         yield from (Finding("Line shapes", math.inf, text) for text in evidence.transform.warnings(dynamics))
         yield aliasing_finding(point, dynamics, records, evidence.chain)
-        table = np.abs(records["equal_time"][0])
-        if table[..., table.shape[-1] // 2 :].max() > DECAYED * table[..., 0].max() + 1e-12:
-            yield Finding(
-                "Spectra",
-                math.inf,
-                f"the correlations have not decayed within {table.shape[-1] // 2} spins, so the chain is "
-                "close to order, or has one whose period the method does not fit. Its sharp elastic peaks "
-                "are wrong. Compare with a long finite chain.",
-            )
-        step, cutoff = records["last_step"][0], records["last_cutoff"][0]
-        yield Finding(
-            "Accuracy", 0, f"the finest evolution had the step {step:.3g} and the cutoff {cutoff:.2g}."
-        )
-        if math.isinf(point.beta) and records["mixed_order"][0]:
-            text = (
-                "the ground state has an order, such as a spiral, that no short period holds. Its energy and "
-                "Sz are right, but its spectra are not. Use a low temperature, or a finite chain."
-            )
-            yield Finding("Convergence", math.inf, text)
-        elif math.isinf(point.beta):
-            excess, misfit = records["excess_energy"][0], records["magnetization_misfit"][0]
-            yield judged(
-                "Convergence",
-                max(excess / (30 * thermodynamics.static_targets(point)[0]), 3 * misfit / point.tolerance),
-                f"the state behind the spectra misses the energy per spin by {abs(excess):.1e}, and Sz by "
-                f"{misfit:.1e}.",
-                "The ground state may have a longer period than the method fits. Use a low temperature.",
-            )
-        if records["cone_cut"].any():
-            text = "the light cone has outgrown the room for it, so late times are cut. Use a finite chain."
-            yield Finding("Spectra", math.inf, text)
+        yield from findings.of_background(point, records[0])
+        yield from findings.of_tables(records[0])
 
     def caption(self, samples: int) -> str:
         return "time doubling"

@@ -13,15 +13,11 @@ from symetts_hpc.mps.uniform.period import Circuit, Layer, Period, circuit
 from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Tensor, no_leg
 from symetts_hpc.tensors.products import contract, project_left, project_right
-from symetts_hpc.tensors.strips import carry_left, carry_right, relabelled, weighted
+from symetts_hpc.tensors.strips import carry_left, carry_right, relabelled
 from symetts_hpc.tensors.symmetry import Symmetry
 from symetts_hpc.tensors.truncation import Truncation
 
 FIXED_POINT = 1e-10
-LONGEST_MEMORY = 5000
-"""In periods."""
-SAME_STATE = 1e-5
-"""The overlap that two states may lose in each period."""
 
 
 @dataclass
@@ -115,38 +111,6 @@ class Ring:
             lefts.append(project_left(tensor, contract(lefts[-1], tensor), none))
             rights.append(project_right(contract(mirrored, rights[-1]), mirrored, none))
         return lefts, [right, *rights[:0:-1]], value.real
-
-    def is_pure(self) -> bool:
-        """Whether a canonical state forgets its far left. A sum of differently ordered states does not."""
-        packed, bond = sweeps.pack(self.tensors), self.tensors[0].left
-        stationary, trace = (
-            matrices.diagonal(bond, each, float).data for each in (self.weights[0] ** 2, 1.0)
-        )
-        memory = matrices.zeros(bond, bond, float)
-        memory.data[:] = np.random.default_rng(0).normal(size=len(trace))
-        memory = weighted(memory, self.weights[0] ** 2)
-        faint = 1e-4 * np.linalg.norm(memory.data)
-        for _ in range(LONGEST_MEMORY):
-            memory.data[:] -= stationary * (trace @ memory.data)
-            if np.linalg.norm(memory.data) <= faint:
-                return True
-            memory = self.moved(carry_right(memory, packed, packed), -1)
-        return False
-
-    def repeats_after(self, sites: int) -> bool:
-        """Whether a canonical state is the same as itself moved by this many sites, labels and all."""
-        if sites % len(self) == 0:
-            return True
-        moved = [self.at(site + sites) for site in range(len(self))]
-        start = matrices.zeros(moved[0].left, self.tensors[0].left, self.dtype)
-        if self.charge or not len(start.data):
-            return False
-        start.data[:] = np.random.default_rng(0).normal(size=len(start.data))
-        bras, kets = sweeps.pack(moved), sweeps.pack(self.tensors)
-        value, _ = matrices.fixed_point(
-            lambda each: self.moved(carry_right(each, bras, kets), -1), start, 1e-8
-        )
-        return 1 - abs(value) < SAME_STATE
 
     def canonical(self, cutoff: float) -> None:
         """Bring a real state to Schmidt's basis on every bond, less the values below the cutoff."""

@@ -1,0 +1,38 @@
+"""The state that is kicked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.findings import Order
+from symetts_hpc.methods.infinite.response import stride_of
+from symetts_hpc.mps.operators import SZ
+from symetts_hpc.mps.uniform import expectations
+from symetts_hpc.mps.uniform.order import one_of
+from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.symmetry import U1
+
+
+class Background(NamedTuple):
+    ring: Ring
+    earlier: Ring
+    """That of the level of cooling before. Their correlations differ by about the ring's error."""
+    order: Order
+
+
+def _is_broken(point: Point, ring: Ring) -> bool:
+    """Whether it has less symmetry than H."""
+    turned = (
+        not point.field and ring.symmetry is U1 and np.abs(expectations.spin_means(ring, SZ)).max() > 0.01
+    )
+    return bool(turned) or stride_of(ring) > ring.period.repeat
+
+
+def warm_background(point: Point, ring: Ring, earlier: Ring) -> Background:
+    """Far below a gap, truncation leaves no domain walls, and may or may not have chosen a domain."""
+    if (chosen := one_of(ring)) is None:
+        return Background(ring, earlier, Order.WITHOUT_PERIOD)
+    if chosen is not ring or _is_broken(point, ring):
+        return Background(chosen, chosen, Order.ONE_DOMAIN)
+    return Background(ring, ring if _is_broken(point, earlier) else earlier, Order.NONE)

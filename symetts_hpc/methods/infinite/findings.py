@@ -1,0 +1,69 @@
+"""An infinite chain's part of the verdict."""
+
+import math
+from collections.abc import Iterator
+from enum import IntEnum
+
+import numpy as np
+
+from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.thermodynamics import static_targets
+
+DECAYED = 1e-4
+"""Of a spin's variance, halfway through the table at equal times."""
+LARGEST_VARIANCE = 1e4
+"""Of Sz per spin. It is about a ferromagnetic domain's length, which truncation spoils beyond this."""
+
+
+class Order(IntEnum):
+    """What became of a background that was a sum of ordered states."""
+
+    NONE = 0
+    ONE_DOMAIN = 1
+    WITHOUT_PERIOD = 2
+
+
+def of_statics(record: np.ndarray) -> Iterator[Finding]:
+    if record["largest_variance"] > LARGEST_VARIANCE:
+        text = (
+            "on the way to this temperature, ferromagnetic domains grew too long to be resolved. The "
+            "susceptibility is wrong, and so is Sz in a field too weak to turn a domain."
+        )
+        yield Finding("Convergence", math.inf, text)
+
+
+def of_background(point: Point, record: np.ndarray) -> Iterator[Finding]:
+    if record["order"] == Order.WITHOUT_PERIOD:
+        text = (
+            "the state has an order, such as a spiral, that no short period holds. Its energy and Sz are "
+            "right, but its spectra are not. Use a higher temperature, or a finite chain."
+        )
+        yield Finding("Convergence", math.inf, text)
+    elif record["order"] == Order.ONE_DOMAIN:
+        text = "domain walls are too rare to be seen, so the chain counts as ordered, without Bragg peaks."
+        yield Finding("Convergence", 0, text)
+    elif math.isinf(point.beta):
+        excess, misfit = record["excess_energy"], record["magnetization_misfit"]
+        yield judged(
+            "Convergence",
+            max(excess / (30 * static_targets(point)[0]), 3 * misfit / point.tolerance),
+            f"the state behind the spectra misses the energy per spin by {abs(excess):.1e}, "
+            f"and Sz by {misfit:.1e}.",
+            "It may be in the wrong phase. Use a low temperature.",
+        )
+
+
+def of_tables(record: np.ndarray) -> Iterator[Finding]:
+    step, cutoff = record["last_step"], record["last_cutoff"]
+    yield Finding("Accuracy", 0, f"the finest evolution had the step {step:.3g} and the cutoff {cutoff:.2g}.")
+    table = np.abs(record["equal_time"])
+    if table[..., (half := table.shape[-1] // 2) :].max() > DECAYED * table[..., 0].max() + 1e-12:
+        text = (
+            f"the correlations have not decayed within {half} spins, so the chain is close to order. Its "
+            "sharp elastic peaks are too low and too wide."
+        )
+        yield Finding("Spectra", math.inf, text)
+    if record["cone_cut"].any():
+        text = "the light cone has outgrown the room for it, so late times are cut. Use a finite chain."
+        yield Finding("Spectra", math.inf, text)
