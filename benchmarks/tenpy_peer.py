@@ -6,13 +6,17 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
+from tenpy.algorithms.purification import PurificationTEBD
 from tenpy.algorithms.tebd import TEBDEngine
 from tenpy.linalg import np_conserved as npc
 from tenpy.models.lattice import Chain as TenpyChain
 from tenpy.models.model import CouplingModel, MPOModel, NearestNeighborModel
+from tenpy.models.xxz_chain import XXZChain
 from tenpy.networks.mpo import MPOGraph
 from tenpy.networks.mps import MPS, MPSEnvironment
+from tenpy.networks.purification_mps import PurificationMPS
 from tenpy.networks.site import GroupedSite, SpinHalfSite
 from tenpy.networks.terms import TermList
 
@@ -68,6 +72,23 @@ def plateau_energy(model: MPOModel, cutoff: float) -> float:
     psi = MPS.from_product_state(sites, ["up_0 down_1 up_2"] * len(sites), unit_cell_width=len(sites))
     options = {"trunc_params": {"svd_min": cutoff, "chi_max": 2000}, "max_E_err": 1e-8, "max_S_err": 1.0}
     return TwoSiteDMRGEngine(psi, model, options | {"mixer": False, "combine": True}).run()[0]
+
+
+def infinite_energies(temperatures: np.ndarray, step: float, cutoff: float) -> np.ndarray:
+    """Per spin, of the purified Heisenberg chain, by a spline through those after each block of steps."""
+    model = XXZChain({"L": 2, "Jxx": 1.0, "Jz": 1.0, "hz": 0.0, "bc_MPS": "infinite"})
+    psi = PurificationMPS.from_infiniteT(model.lat.mps_sites(), bc="infinite", unit_cell_width=2)
+    truncation = {"svd_min": cutoff, "chi_max": 2000}
+    cooling = PurificationTEBD(psi, model, {"trunc_params": truncation, "max_trunc_err": None})
+    cooling.calc_U(2, step, type_evo="imag")
+    betas, energies = [0.0], [0.0]
+    while betas[-1] < 1 / temperatures.min():
+        steps = math.ceil(0.1 * max(betas[-1], 1) / (2 * step))
+        cooling.evolve(steps, step)
+        psi.canonical_form()
+        betas.append(betas[-1] + 2 * step * steps)
+        energies.append(np.mean(model.bond_energies(psi)))
+    return CubicSpline(betas, energies)(1 / temperatures)
 
 
 def convert(state: State, model: NearestNeighborModel) -> MPS:

@@ -12,7 +12,9 @@ from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.campaign.storage.store import Store
 from symetts_hpc.errors import RunError
+from symetts_hpc.job import parse_job
 from tests.campaign.support import bits, stored, tiny_job, unbroken_bits
+from tests.oracles import infinite_chains
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -42,6 +44,17 @@ def on_master(link, action):
 def test_ranks_give_the_bits_of_one_process(link, tmp_path, shape):
     def compare():
         job = tiny_job(40, **shape)
+        assert run_job(job, tmp_path / "ranks", link).finished
+        assert bits(tmp_path / "ranks") == unbroken_bits(job, tmp_path / "alone")
+
+    on_master(link, compare)
+
+
+def test_ranks_give_the_bits_of_one_process_on_an_infinite_chain(link, tmp_path):
+    job = parse_job(infinite_chains.job(field=0.4, beta=[0.5, 1.5], t_max=2, components=["zz", "xx"]))
+    kernel_loading.warm(job.points)
+
+    def compare():
         assert run_job(job, tmp_path / "ranks", link).finished
         assert bits(tmp_path / "ranks") == unbroken_bits(job, tmp_path / "alone")
 
