@@ -54,7 +54,7 @@ def finite_chains(runs: Runs) -> None:
         short, long = (
             runs.run(f"bulk-{number}-{n}", job(**settings, **finite, sites=n))[0] for n in (20, 40)
         )
-        bulk, times = 2 * _correlators(long) - _correlators(short), np.array(infinite["times"])
+        bulk, times = 2 * _correlators(long) - _correlators(short), np.array(infinite["correlators"][0]["t"])
         error = distance(_correlators(infinite), bulk, times)
         off = max(
             abs((long[key]["mean"] - short[key]["mean"]) / 20 - infinite[key]["mean"])
@@ -79,7 +79,7 @@ def heisenberg(runs: Runs) -> None:
 
 def haldane_gap(runs: Runs) -> None:
     (point,) = runs.run("haldane", job([1], beta=COLD, t_max=25, k="[1.0]", accuracy="tolerance = 0.02"))
-    omega, times = np.linspace(0.2, 0.7, 1001), np.array(point["times"])
+    omega, times = np.linspace(0.2, 0.7, 1001), np.array(point["correlators"][0]["t"])
     weighted = _correlators(point)[0] * window(times, times[-1]) * np.where(times, 1, 0.5)
     gap = omega[(np.exp(1j * np.outer(omega, times)) @ weighted).real.argmax()]
     runs.check(f"the Haldane gap is {gap:.4f} (published {HALDANE_GAP})", abs(gap - HALDANE_GAP) < 0.01)

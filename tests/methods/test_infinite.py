@@ -25,8 +25,8 @@ def zigzag(first, second):
 
 
 def verdict(text, directory):
-    computed(text, directory)
-    return " ".join(symetts("status", directory).out.split())
+    (path := directory / "job.toml").write_text(text)
+    return " ".join(symetts("run", path, "--out", directory / "run").err.split())
 
 
 @pytest.mark.parametrize(
@@ -115,21 +115,45 @@ def test_a_ferromagnet_has_one_magnon_whichever_way_it_points(beta):
     assert distance(record["correlator"][1], magnon, times) < 0.01
 
 
+def dimer_correlator(apart, times):
+    """Czz of singlets of J = 1 whose spins are so many cells apart."""
+    return np.outer(1 - np.cos(np.pi * MOMENTA * apart), np.exp(-1j * times)) / 4
+
+
+def test_the_light_cone_passes_spins_that_a_bond_skips():
+    point = point_of(job([0.5, 0.5], [(1, 0, 2, 1.0, 1.0)], beta=COLD, **BRIEFLY))
+    times = point.dynamics.times
+    assert distance(record_of(point)["correlator"][0], dimer_correlator(1.5, times), times) < 0.01
+
+
+def test_free_spins_keep_their_elastic_weight_in_the_ground_level():
+    point = point_of(job([0.5] * 3, [(0, 1, 0, 1.0, 1.0)], beta=COLD, **BRIEFLY))
+    exact = (2 * dimer_correlator(1 / 3, times := point.dynamics.times) + 1 / 4) / 3
+    assert distance(record_of(point)["correlator"][1], exact, times) < 0.01
+
+
+@pytest.mark.parametrize(("field", "magnetization"), [(0.99, 0), (1, 0.25)])
+def test_dimers_at_and_beside_their_level_crossing(field, magnetization):
+    record = record_of(point_of(job([0.5, 0.5], [(0, 1, 0, 1.0, 1.0)], field, COLD)))
+    assert record["magnetization"] == pytest.approx(magnetization, abs=1e-5)
+    assert record["energy"] == pytest.approx(min(-3 / 8, 1 / 8 - field / 2), abs=1e-5)
+
+
 def test_unresolved_domains_are_doubted(tmp_path):
     assert "The susceptibility is wrong" in verdict(job(couplings=xxz(3.0, -1.0), beta=20), tmp_path)
 
 
 def test_neel_order_is_the_same_at_low_temperature_in_the_ground_state_and_in_a_finite_chain():
-    neel = BRIEFLY | {"couplings": xxz(4.0), "t_max": 1.5}
-    finite = {"structure_factor": 'transform = "plane_wave"\nelastic = false', "beta": COLD}
-    texts = [job(**neel, beta=beta) for beta in (15, COLD)] + [
-        job(**neel, **finite, sites=n) for n in (21, 41)
-    ]
-    points = [computed(text)[0] for text in texts]
-    cold, ground, short, long = (np.array([*map(complex_series, each["correlators"])]) for each in points)
-    times = np.array(points[0]["times"])
-    assert max(distance(cold[rows], ground[rows], times) for rows in (slice(4), slice(4, 8))) < 0.01
-    assert distance(ground[4:], ((41 * long - 21 * short) / 20)[4:], times) < 0.02
+    neel = BRIEFLY | {"couplings": xxz(4.0), "t_max": 1, "real_time": "measure_every = 0.2"}
+    points = [point_of(job(**neel, beta=beta)) for beta in (15, COLD)]
+    (cold, ground), times = (record_of(point)["correlator"] for point in points), points[0].dynamics.times
+    assert max(distance(one, other, times) for one, other in zip(cold, ground, strict=True)) < 0.01
+    finite = {"structure_factor": 'transform = "plane_wave"', "components": ["xx"], "beta": COLD}
+    short, long = (
+        np.array([*map(complex_series, computed(job(**neel | finite, sites=n))[0]["correlators"])])
+        for n in (13, 19)
+    )
+    assert distance(ground[1], (19 * long - 13 * short) / 6, times) < 0.01
 
 
 def test_further_neighbours_with_su2_match_the_bulk_of_a_finite_chain():
@@ -137,7 +161,7 @@ def test_further_neighbours_with_su2_match_the_bulk_of_a_finite_chain():
     finite = {"ensemble": 'method = "purification"', "structure_factor": 'transform = "plane_wave"'}
     points = [computed(job(**warm))[0], *(computed(job(**warm, **finite, sites=n))[0] for n in (8, 16))]
     infinite, short, long = (np.array([*map(complex_series, each["correlators"])]) for each in points)
-    assert distance(infinite, 2 * long - short, np.array(points[0]["times"])) < 0.01
+    assert distance(infinite, 2 * long - short, np.array(points[0]["correlators"][0]["t"])) < 0.01
     energies = [each["energy"]["mean"] for each in points]
     assert energies[0] == pytest.approx((energies[2] - energies[1]) / 8, abs=2e-5)
 

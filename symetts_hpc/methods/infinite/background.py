@@ -1,12 +1,17 @@
 """The state that is kicked."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.findings import Order
+from symetts_hpc.methods.infinite.ground import GroundState
 from symetts_hpc.methods.infinite.response import stride_of
+from symetts_hpc.methods.infinite.thermodynamics import default_cooling
 from symetts_hpc.mps.operators import SZ
 from symetts_hpc.mps.uniform import expectations
 from symetts_hpc.mps.uniform.order import one_of
@@ -36,3 +41,11 @@ def warm_background(point: Point, ring: Ring, earlier: Ring) -> Background:
     if chosen is not ring or _is_broken(point, ring):
         return Background(chosen, chosen, Order.ONE_DOMAIN)
     return Background(ring, ring if _is_broken(point, earlier) else earlier, Order.NONE)
+
+
+def cold_background(point: Point, state: GroundState, pulse: Pulse) -> Background:
+    if not state.degenerate_beta:
+        return Background(state.ring, state.earlier, Order.NONE if state.pure else Order.WITHOUT_PERIOD)
+    warm = replace(point, beta=state.degenerate_beta, symmetry="u1", cooling=default_cooling(point))
+    cooling = CoolingPass(warm, {}, pulse)
+    return warm_background(warm, cooling.state(1), cooling.state(0))

@@ -30,8 +30,11 @@ class Limit(NamedTuple):
     means: np.ndarray
     """The energy and Sz, in the field |h|."""
     errors: np.ndarray
+    beta: float
+    """That cooling reached."""
     last_energy: float
-    """At the lowest temperature that was reached. No ground state lies higher."""
+    """At that β. No ground state lies higher."""
+    frozen: bool
     capped: bool
 
 
@@ -51,8 +54,11 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
         stretch = Stretch(thermodynamics.field_bits(point), level, number)
         nodes, beta = cooling.nodes(stretch), bounds(point, number)[1]
         end = interpolated(point, number, nodes, beta)
-        limit = Limit(*_extrapolated(nodes[:: INTERVALS // 2, :2]), end.energy, bool(end.capped))
-        if end.log_partition + beta * end.energy < FROZEN and (limit.errors <= targets).all():
+        means, errors = _extrapolated(nodes[:: INTERVALS // 2, :2])
+        if (entropy := end.log_partition + beta * end.energy) > FROZEN:
+            errors = np.maximum(errors, [entropy / beta, entropy if point.field else 0.0])
+        limit = Limit(means, errors, beta, end.energy, entropy <= FROZEN, bool(end.capped))
+        if limit.frozen and (errors <= targets).all():
             break
         if cooling.largest_bond(stretch) > LARGE_BOND:
             break

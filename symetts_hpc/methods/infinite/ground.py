@@ -68,6 +68,8 @@ class GroundState(NamedTuple):
     """Of the ring, against the two values above."""
     pure: bool = True
     """If not, the ring is a sum of states whose order fits no period, and its overlaps mean little."""
+    degenerate_beta: float = 0.0
+    """If the ground states are so many that they have an entropy: a β at which they alone are left."""
 
 
 def _product(period: Period, symmetry: Symmetry, spins: list[np.ndarray], changes: list[int]) -> Ring:
@@ -204,6 +206,8 @@ class _Search:
         excess, misfit = state.energy - limit.last_energy, abs(state.magnetization - limit.means[1])
         if excess > 3 * state.energy_error + self.targets[0]:
             return None
+        if not limit.frozen and -excess < 3 * state.energy_error + self.targets[0]:
+            return state._replace(magnetization=limit.means[1], degenerate_beta=limit.beta)
         if not self.point.field:
             return state
         if misfit > 3 * limit.errors[1] + self.targets[1]:
@@ -216,6 +220,8 @@ class _Search:
         if state and (checked := self._checked(state, rough_limit(point, self.pulse))):
             return checked
         limit = refined_limit(point, self.pulse)
+        if not limit.frozen and (checked := self._checked(state := state or self.refined(ring), limit)):
+            return checked
         (energy, magnetization), errors = limit.means.tolist(), limit.errors.tolist()
         statics = GroundState(ring, ring, energy, magnetization, errors[0], errors[1], limit.capped)
         if point.dynamics is None:

@@ -9,7 +9,7 @@ import numpy as np
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
-from symetts_hpc.methods.infinite.background import Background, warm_background
+from symetts_hpc.methods.infinite.background import Background, cold_background, warm_background
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.findings import Order
@@ -43,7 +43,7 @@ class PartRun:
     def _background(self) -> Background:
         if math.isinf(self._point.beta):
             state = ground_state(self._point, self._shelf, self._pulse)
-            return Background(state.ring, state.earlier, Order.NONE if state.pure else Order.WITHOUT_PERIOD)
+            return cold_background(self._point, state, self._pulse)
         cooling, level = CoolingPass(self._point, self._shelf, self._pulse), self._thermal.level
         return warm_background(self._point, cooling.state(level), cooling.state(level - 1))
 

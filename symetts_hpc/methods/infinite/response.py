@@ -73,6 +73,7 @@ class Response:
         self.name, self.ring, self.channel = name, ring, channel_of(name, ring)
         self.stride, self.length = stride_of(ring), cone_length(point.chain, point.dynamics)
         self.spins = ring.period.spins[self.stride] - ring.period.spins[0]
+        self.longest_bond = max((right - left for left, right, _ in point.chain.bonds), default=1)
         self.kicks: dict[int, Kicked] = {}
         self.start = np.zeros((self.spins, self.length))
         """The table at t = 0, of the background as this level's cutoff leaves it."""
@@ -132,7 +133,7 @@ class Response:
         phase = np.exp(1j * abs(self.point.field) * self.channel.change * t)
         faint = FAINT * self.rules.cutoff * self.start[:, 0].max() / window(t, self.dynamics.t_max)
         passed = self.dynamics.measure_every * self.level.skip
-        margin = max(2, self.spins, math.ceil(spins_per_time(self.point.chain) * passed))
+        margin = max(self.spins, 2 * self.longest_bond, math.ceil(spins_per_time(self.point.chain) * passed))
 
         def correlator(pair: tuple[int, int]) -> complex:
             shifts, other = divmod(sum(pair), self.spins)

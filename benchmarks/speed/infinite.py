@@ -1,0 +1,154 @@
+"""What infinite chains cost: thermodynamics beside TeNPy, two threads, and azurite beside sampling."""
+
+from benchmarks.common import JOBS, Runs, azurite_job, peak_of_children, run_checks, series, timed  # isort: skip
+
+import json
+import math
+import os
+import re
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.job import parse_job
+from symetts_hpc.methods.precompile import precompile
+from symetts_hpc.mps import threads
+from tests.oracles.infinite_chains import distance, point_of, record_of
+
+RELEASE = "79c0a66"
+SAMPLED_ERRORS = {
+    ("14 T", "4.125 K"): 0.040,
+    ("20 T", "4.125 K"): 0.018,
+    ("27 T", "4.125 K"): 0.063,
+    ("14 T", "8.25 K"): 0.059,
+    ("20 T", "8.25 K"): 0.056,
+    ("27 T", "8.25 K"): 0.090,
+}
+"""Of that release's maps with 240 samples each. They took 4.0 core-hours."""
+PEER_STEPS, PEER_CUTOFFS = (0.05, 0.04, 0.03, 0.025, 0.02), (1e-5, 3e-6, 1e-6)
+MOMENTA = "{ from = 0, to = 2, points = 61 }"
+
+
+def _one_map(temperature: str) -> str:
+    text = (JOBS / "azurite_infinite.toml").read_text(encoding="utf-8")
+    return re.sub(
+        r"temperature = .*", f'temperature = "{temperature}"', re.sub(r"field = .*", 'field = "14 T"', text)
+    )
+
+
+def thermodynamics(runs: Runs) -> None:
+    """TeNPy gets the fastest settings at which its energies are as good as ours. It gives nothing else."""
+    from benchmarks import tenpy_peer
+
+    text = (JOBS / "heisenberg_infinite.toml").read_text(encoding="utf-8")
+    job, shelf = parse_job(text), {}
+    run_job(parse_job(text.replace("0.05", "4").replace("200", "2")), runs.directory / "start-up")
+    ours, _ = timed(run_job, job, runs.directory / "thermodynamics")
+    energies = np.array(
+        [each.records["energy"][0] for each in read_run(runs.directory / "thermodynamics").points]
+    )
+    finer = parse_job(text + "[accuracy]\ntolerance = 1e-4")
+    exact = np.array([record_of(point, shelf)["energy"] for point in finer.points])
+    error, temperatures = np.abs(energies - exact).max(), np.array([1 / point.beta for point in job.points])
+    theirs = math.inf
+    for cutoff in PEER_CUTOFFS:
+        for step in PEER_STEPS:
+            seconds, values = timed(tenpy_peer.infinite_energies, temperatures, step, cutoff)
+            off = np.abs(values - exact).max()
+            print(f"       TeNPy at step {step} and cutoff {cutoff}: {seconds:.1f} s, off by {off:.1e}")
+            if off <= error or seconds > theirs:
+                theirs = min(theirs, seconds)
+                break
+    text = f"{ours:.2f} s with the store, off by {error:.1e}: {theirs / ours:.0f} times as fast (target 10)"
+    runs.check(text, 10 * ours <= theirs < math.inf)
+
+
+def two_threads(runs: Runs) -> None:
+    point, shelf, results = point_of(_one_map("8.25 K")), {}, []
+    precompile([point])
+    point.method.start_part(point, None, 1, shelf=shelf).advance()
+
+    def work() -> np.ndarray:
+        part = point.method.start_part(point, None, 1, shelf=shelf)
+        while not part.done:
+            part.advance()
+        return part.result()
+
+    for count in 1, 2:
+        threads.use(count)
+        results.append(timed(work))
+    threads.use(1)
+    (one, first), (two, second) = results
+    same = all(first[name].tobytes() == second[name].tobytes() for name in ("changes", "change_errors"))
+    text = f"D = {first['bond_states'].max()}: {one:.1f} s, and {two:.1f} s on two threads"
+    runs.check(f"{text}: {one / two:.2f} times (target 1.7)", one >= 1.7 * two)
+    runs.check("they give the same bits", same)
+
+
+def _seconds_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _released_samples(runs: Runs, field: str, temperature: str, count: int) -> float:
+    """The mean seconds of one, with its Markov step."""
+    source, out = runs.directory / RELEASE, runs.directory / f"released-{field}-{temperature}"
+    if not source.exists():
+        source.mkdir()
+        archive = subprocess.check_output(
+            ["git", "archive", RELEASE], cwd=Path(__file__).parent.parent.parent
+        )
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+    chains = f"chains = {count}\nwarmup = 4"
+    text = azurite_job(field, temperature, k=MOMENTA, source="center", samples=count, ensemble=chains)
+    (path := runs.directory / "released.toml").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "symetts_hpc", "run", path, "--out", out]
+    subprocess.run(
+        command, cwd=source, env=os.environ | {"PYTHONPATH": str(source)}, check=True, capture_output=True
+    )
+    assert json.loads((out / "run.json").read_text(encoding="utf-8"))["format"] == 1
+    with h5py.File(out / "samples.h5") as file:
+        return sum(float(file[f"points/0/{name}"]["seconds"].mean()) for name in ("samples", "steps"))
+
+
+def azurite(runs: Runs) -> None:
+    """Seeds differ in cost by a factor of ten or more, so the projection from a few is rough."""
+    precompile()
+    before = _seconds_of_children()
+    points = runs.run("azurite", (JOBS / "azurite_infinite.toml").read_text(encoding="utf-8"))
+    ours, peak = _seconds_of_children() - before, peak_of_children()
+    run = read_run(runs.directory / "azurite")
+    for point, exported, stored in zip(run.job.points, points, run.points, strict=True):
+        error, (record,) = exported["systematic"]["correlators"], stored.records
+        text = f"{record['seconds']:.0f} s, D = {record['bond_states'].max()}, estimated error {error:.2%}"
+        runs.check(f"{run.job.describe(point)}: {text}", error <= 0.01)
+    runs.check(f"the largest rank peaked at {peak:.0f} MB (target 1,000)", peak < 1000)
+    theirs = 0.0
+    for where, error in SAMPLED_ERRORS.items():
+        seconds = _released_samples(runs, *where, 3)
+        theirs += seconds * 240 * (error / 0.02) ** 2
+        print(f"       {', '.join(where)}: a sample of {RELEASE} takes {seconds:.1f} s")
+    text = f"{ours / 60:.1f} core-minutes, against {theirs / 3600:.0f} core-hours for sampling to 2%"
+    runs.check(f"{text}: {theirs / ours:.0f} times (target 150)", theirs >= 150 * ours)
+
+
+def against_sampling(runs: Runs) -> None:
+    """At 14 T and 4.125 K. The central source has little of the 1/N shift."""
+    sampled = azurite_job(k=MOMENTA, source="center", samples=32, ensemble="chains = 4\nwarmup = 4")
+    (finite,), (exact,) = runs.run("sampled", sampled), runs.run("one-map", _one_map("4.125 K"))
+    (means, bars), (values, _) = (
+        np.stack([*map(series, each["correlators"])], 1) for each in (finite, exact)
+    )
+    times = np.array(exact["correlators"][0]["t"])
+    off, noise = distance(means, values, times), distance(values + bars, values, times)
+    runs.check(f"SYMETTS is {off:.1%} away, and its error bars are {noise:.1%}", off < 1.5 * noise)
+
+
+if __name__ == "__main__":
+    run_checks(__doc__, thermodynamics, two_threads, azurite, against_sampling)
