@@ -14,11 +14,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from benchmarks.common import seeds_of
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.precompile import precompile
+from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.mps import threads
+from tests.oracles import infinite_chains
 from tests.oracles.infinite_chains import distance, point_of, record_of
 
 RELEASE = "79c0a66"
@@ -32,6 +36,12 @@ SAMPLED_ERRORS = {
 }
 """Of that release's maps with 240 samples each. They took 4.0 core-hours."""
 PEER_STEPS, PEER_CUTOFFS = (0.05, 0.04, 0.03, 0.025, 0.02), (1e-5, 3e-6, 1e-6)
+CROSSOVER = {
+    "spin ½, h = 1, β = 4, t_max = 12": {"field": 1, "beta": 4, "t_max": 12},
+    "spin ½, h = 1, β = 50, t_max = 12": {"field": 1, "beta": 50, "t_max": 12},
+    "spin 1, h = 1, β = 2, t_max = 3": {"spins": [1], "field": 1, "beta": 2, "t_max": 3},
+    "spin 1, h = 1, β = 20, t_max = 3": {"spins": [1], "field": 1, "beta": 20, "t_max": 3},
+}
 MOMENTA = "{ from = 0, to = 2, points = 61 }"
 
 
@@ -150,5 +160,29 @@ def against_sampling(runs: Runs) -> None:
     runs.check(f"SYMETTS is {off:.1%} away, and its error bars are {noise:.1%}", off < 1.5 * noise)
 
 
+def _seconds_for(point: Point, error: float) -> float:
+    """Of as many samples as that error needs, from six of them with their Markov steps."""
+    seeding, seeds = timed(list, seeds_of(point, 6, warmup=4))
+    evolving, records = timed(lambda: [compute_sample(point, seed) for seed in seeds])
+    values = np.array([record["correlator"] for record in records])
+    mean, scatter = values.mean(axis=0), values.std(axis=0, ddof=1)
+    needed = math.ceil((distance(mean + scatter, mean, point.dynamics.times) / error) ** 2)
+    return max(needed, 20) * (seeding / 10 + evolving / 6)
+
+
+def crossover(runs: Runs) -> None:
+    """Maps of zz to 2%, beside at least 20 samples of 48 spins with a central source. There is no target."""
+    precompile()
+    for name, settings in CROSSOVER.items():
+        settings = settings | {"k": "{ from = 0.1, to = 1, points = 10 }", "accuracy": "tolerance = 0.02"}
+        seconds, record = timed(record_of, point_of(infinite_chains.job(**settings)))
+        finite = infinite_chains.job(**settings, sites=48, structure_factor='source = "center"')
+        sampling = _seconds_for(point_of(finite), 0.02)
+        print(
+            f"       {name}: {seconds:.0f} s, D = {record['bond_states'].max()}; sampling {sampling:.0f} s",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    run_checks(__doc__, thermodynamics, two_threads, azurite, against_sampling)
+    run_checks(__doc__, thermodynamics, two_threads, azurite, against_sampling, crossover)
