@@ -1,4 +1,4 @@
-"""Make the stored run that every later release must open: python -m tests.campaign.fixture
+"""Make the stored runs that every later release must open: python -m tests.campaign.fixture
 
 Run it once for each new format. The runs of released formats stay as they are.
 """
@@ -12,19 +12,26 @@ from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.job import parse_job
 from symetts_hpc.job.stored import FORMAT
 from tests.campaign.support import job_text
+from tests.oracles.infinite_chains import Fermions
 
 RUNS = Path(__file__).with_name("stored")
+INFINITE = Fermions((1.0, 0.5), 0.1, 1, "zz", 2)
 
 
-def main() -> None:
-    directory = RUNS / f"format-{FORMAT}"
-    shutil.rmtree(directory, ignore_errors=True)
-    job = parse_job(job_text(6, sites=6).replace("beta = [0.5, 2]", "temperature = [2, 0.5, 0]"))
-    for number in 1, 2:
-        run_job(job, directory, share=Share(number, 2))
+def _store(name: str, text: str, shares: int) -> None:
+    shutil.rmtree(directory := RUNS / name, ignore_errors=True)
+    for number in range(1, shares + 1):
+        run_job(parse_job(text), directory, share=Share(number, shares))
     (directory / "lock").unlink()
     shutil.rmtree(directory / "checkpoints", ignore_errors=True)
     print(f"{directory}: {sum(point.finished for point in read_run(directory).points)} samples")
+
+
+def main() -> None:
+    _store(
+        f"format-{FORMAT}", job_text(6, sites=6).replace("beta = [0.5, 2]", "temperature = [2, 0.5, 0]"), 2
+    )
+    _store(f"format-{FORMAT}-infinite", INFINITE.job().replace("beta = 1", "temperature = [1, 0]"), 1)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import differences, parse_job
 from symetts_hpc.job.stored import FORMAT, restore_job, write_job
 from symetts_hpc.methods.finite_chain import Preparation
-from tests.campaign.fixture import RUNS
+from tests.campaign.fixture import INFINITE, RUNS
 from tests.campaign.support import tiny_job
 from tests.cli.support import exported
 
@@ -32,6 +32,18 @@ def test_a_run_of_every_format_opens_whole_and_resumes(tmp_path, version):
         assert after.records[:6].tobytes() == before.records.tobytes()
         assert len(after.records) == (9 if len(before.records) == 6 else 1)
         assert (after.records["correlator"][..., 0].real > 0).all()
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_an_infinite_chain_of_every_format_gives_other_momenta(tmp_path, version):
+    directory = shutil.copytree(RUNS / f"format-{version}-infinite", tmp_path / "run")
+    old = read_run(directory)
+    assert (old.complete, old.notices) == (True, ())
+    assert run_job(parse_job(old.job.text.replace("points = 9", "points = 4")), directory).finished
+    new = read_run(directory)
+    for point, before, after in zip(new.job.points, old.points, new.points, strict=True):
+        assert after.records["seconds"] == before.records["seconds"]
+        assert INFINITE._replace(beta=point.beta).error(point, after.records[0]) < 0.01
 
 
 @pytest.mark.parametrize("path", sorted((RUNS / "jobs-1").glob("*.json")), ids=lambda path: path.stem)

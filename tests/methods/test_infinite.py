@@ -55,6 +55,7 @@ def test_free_fermions(case):
         {"real_time": "step = 0.8\norder = 2\ncutoff = 1e-4"},
         {"real_time": "max_bond = 8"},
         {"imaginary_time": "cutoff = 1e-3"},
+        {"imaginary_time": "max_bond = 3"},
     ],
     ids=str,
 )
@@ -113,6 +114,15 @@ def test_a_ferromagnet_has_one_magnon_whichever_way_it_points(beta):
     magnon = np.exp(-1j * np.outer(3 - np.cos(np.pi * MOMENTA), times)) / 4
     assert np.abs(record["correlator"][0]).max() < 1e-4
     assert distance(record["correlator"][1], magnon, times) < 0.01
+
+
+def test_the_estimate_sees_what_the_short_steps_of_a_strong_field_cut():
+    record = record_of(point := point_of(job(field=40, **BRIEFLY | {"t_max": 1.5, "components": ["xx"]})))
+    times = point.dynamics.times
+    error = distance(
+        record["correlator"][0], np.exp(-1j * np.outer(39 + np.cos(np.pi * MOMENTA), times)) / 4, times
+    )
+    assert error / 3 < record["systematic_correlators"] < 0.01
 
 
 def dimer_correlator(apart, times):

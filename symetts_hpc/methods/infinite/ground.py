@@ -15,6 +15,7 @@ import numpy as np
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.cold_limit import Limit, refined_limit, rough_limit
+from symetts_hpc.methods.infinite.levels import lower_cap
 from symetts_hpc.methods.infinite.thermodynamics import field_bits, static_targets
 from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
 from symetts_hpc.mps.operators import SZ
@@ -117,6 +118,7 @@ class _Search:
         cutoff: float,
         targets: np.ndarray,
         sz: float | None = None,
+        max_bond: int | None = None,
     ) -> Relaxed:
         """In stretches that double in length, until one changes the means by less than the targets.
 
@@ -131,7 +133,7 @@ class _Search:
             earlier = means
             for left in reversed(range(blocks)):
                 ring.discarded = 0.0
-                ring.cool(propagator, ring.rule(cutoff, rules.max_bond), self.pulse)
+                ring.cool(propagator, ring.rule(cutoff, max_bond or rules.max_bond), self.pulse)
                 ring.discarded /= BLOCK
                 if left % BLOCKS_PER_LOOK == 0:
                     ring.canonical(SPARE * cutoff)
@@ -193,7 +195,8 @@ class _Search:
             earlier = ring.astype(float)
             step = rules.step / STEP_FACTOR ** (level - 1)
             cutoff = rules.cutoff / CUTOFF_FACTOR ** (level - 1)
-            now = self.relax(ring, field, step, cutoff, (0.5 if level else 2.0) * targets, sz)
+            looseness, cap = (0.5, rules.max_bond) if level else (2.0, lower_cap(rules.max_bond))
+            now = self.relax(ring, field, step, cutoff, looseness * targets, sz, cap)
             errors = ERROR_PER_CHANGE * np.abs(np.subtract(now[:2], before[:2])) + now[2:]
             close = limit is not None and now.energy - limit.means[0] <= self.targets[0] + limit.errors[0]
             if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):

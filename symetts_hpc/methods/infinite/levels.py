@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
-from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.models.scales import energy_scale
 
 FINEST_LEVEL = 5
 NEWBORN = 0.8
@@ -26,6 +27,11 @@ STUCK = 0.1
 """An error that is left after a second level has some other cause than the cutoff."""
 CHEAP_BOND = 100
 """Below so many multiplets another level costs little, and is made unless half the tolerance is met."""
+
+
+def lower_cap(max_bond: int) -> int:
+    """For a companion, so that it also shows what `max_bond` cuts."""
+    return max(1, int(0.6 * max_bond))
 
 
 class Level(NamedTuple):
@@ -43,7 +49,7 @@ class Level(NamedTuple):
 
     def rules(self, dynamics: Dynamics) -> Evolution:
         own = dynamics.evolution
-        max_bond = own.max_bond if self.number else math.ceil(0.6 * own.max_bond)
+        max_bond = own.max_bond if self.number else lower_cap(own.max_bond)
         return replace(own, step=self.span(dynamics) / self.steps, cutoff=self.cutoff, max_bond=max_bond)
 
 
@@ -85,6 +91,13 @@ def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, kno
         return Errors(math.hypot(known.truncation, trotter), known.truncation, trotter, True)
     truncation = change * ERROR_PER_COMPANION
     return Errors(max(truncation, trotter), truncation, trotter)
+
+
+def least_error(point: Point, level: Level, discarded: float) -> float:
+    """What two levels cannot see, since both cut the faint front of the light cone at each layer."""
+    assert point.dynamics is not None
+    step = min(1.0, level.rules(point.dynamics).step * energy_scale(point.chain))
+    return min(2.5 * level.cutoff / step, math.sqrt(discarded))
 
 
 def following(

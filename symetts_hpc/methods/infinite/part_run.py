@@ -137,7 +137,8 @@ class PartRun:
         values = changes if self.level.number else record["changes"][part]
         change = momenta.relative_error(point, table, values, np.zeros_like(table), differences)
         self._errors = levels.errors_of(point.dynamics, finer, coarser, change, self._errors)
-        record["change_errors"][part] = differences * (self._errors.total / change if change else 0.0)
+        error = max(self._errors.total, levels.least_error(point, finer, float(record["discarded"].max())))
+        record["change_errors"][part] = differences * (error / change if change else 0.0)
 
     def _finish_level(self, response: Response) -> None:
         record, level = self._record, self.level

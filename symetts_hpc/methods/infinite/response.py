@@ -131,7 +131,7 @@ class Response:
         """Out to where the light cone was, and on for as long as the correlations change."""
         doubling = Doubling(earlier, later, self.stride, self.rules.cutoff)
         phase = np.exp(1j * abs(self.point.field) * self.channel.change * t)
-        faint = FAINT * self.rules.cutoff * self.start[:, 0].max() / window(t, self.dynamics.t_max)
+        faint = FAINT * max(self.rules.cutoff, 1e-6) * self.start[:, 0].max() / window(t, self.dynamics.t_max)
         passed = self.dynamics.measure_every * self.level.skip
         margin = max(self.spins, 2 * self.longest_bond, math.ceil(spins_per_time(self.point.chain) * passed))
 

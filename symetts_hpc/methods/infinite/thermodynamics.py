@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev
 from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.method import Key
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.levels import lower_cap
 from symetts_hpc.models.scales import energy_scale
 
 INTERVALS = 8
@@ -78,11 +79,13 @@ def _is_coarse(point: Point) -> bool:
 
 def at_level(point: Point, level: int) -> Evolution:
     """A point's own settings are those of level 1."""
-    if level == 0 and _is_coarse(point):
-        return default_cooling(point)
     rules = point.cooling
-    step = rules.step / STEP_FACTORS[rules.order] ** (level - 1)
-    return replace(rules, step=step, cutoff=rules.cutoff / CUTOFF_FACTOR ** (level - 1))
+    if level == 0 and _is_coarse(point):
+        rules = default_cooling(point)
+    else:
+        step = rules.step / STEP_FACTORS[rules.order] ** (level - 1)
+        rules = replace(rules, step=step, cutoff=rules.cutoff / CUTOFF_FACTOR ** (level - 1))
+    return rules if level > 0 else replace(rules, max_bond=lower_cap(rules.max_bond))
 
 
 def bounds(point: Point, number: int) -> tuple[float, float]:
@@ -140,7 +143,7 @@ def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
         # Two levels may cross at this very β, or their cutoffs may keep the same states.
         apart = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1)))[:, :2]
         change = np.maximum(np.abs(np.subtract(node[:2], earlier[:2])), apart.mean(axis=0) / 2)
-        cutoff = min(at_level(point, each).cutoff for each in (0, level))
+        cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), 1e-8)
         floor = cutoff * np.array([0.03 * energy_scale(point.chain), 0.1])
         errors = np.maximum((1 if _is_coarse(point) else ERROR_PER_CHANGE) * change, floor).tolist()
         if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():

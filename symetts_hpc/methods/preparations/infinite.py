@@ -15,7 +15,7 @@ from symetts_hpc.calculation.method import Arrays, Key, Method, Part, Pulse, She
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
-from symetts_hpc.methods.infinite import findings, levels, momenta, thermodynamics
+from symetts_hpc.methods.infinite import findings, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
@@ -51,7 +51,7 @@ class Infinite(Method):
         steps, refines = subdivisions(interval, usual.step), overrides.step is None
         if refines and overrides.order is None and usual.order == 2 and steps > 2:
             usual = replace(usual, order=4, step=interval / math.ceil(steps / 4))
-        newborn = min(1.0, usual.step * energy_scale(chain)) ** levels.NEWBORN
+        newborn = min(1.0, usual.step * energy_scale(chain))
         cutoff = overrides.tolerance * newborn * (0.1 if refines else 0.03)
         return replace(usual, cutoff=float(f"{cutoff:.2g}"), refines=refines)
 
