@@ -49,6 +49,8 @@ def accuracy(
             f"the systematic error of the correlators is about {errors.correlators:.2%}, and the tolerance "
             f"{point.tolerance:.2%}."
         )
+        if point.dynamics and point.dynamics.source != "all":
+            fact += " That leaves out the error of the central source, which falls as 1/sites."
         yield judged("Accuracy", errors.correlators / point.tolerance, fact, advice)
 
 
