@@ -13,7 +13,7 @@ from symetts_hpc.methods.infinite.background import Background, cold_background,
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.findings import Order
-from symetts_hpc.methods.infinite.ground import ground_state
+from symetts_hpc.methods.infinite.ground import GroundState, ground_state
 from symetts_hpc.methods.infinite.levels import Errors, Level
 from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time, stride_of
 from symetts_hpc.mps.state import under
@@ -22,6 +22,36 @@ from symetts_hpc.tensors.symmetry import U1
 
 TWINS = 0.2
 """Of the tolerance: the distance at equal times within which a symmetry counts as unbroken."""
+
+
+def _of_ground_state(state: GroundState) -> dict[str, float]:
+    return {
+        "energy": state.energy,
+        "magnetization": state.magnetization,
+        "entropy": math.nan,
+        "systematic_energy": state.energy_error,
+        "systematic_magnetization": state.magnetization_error,
+        "cooling_discarded": state.ring.discarded / state.ring.period.spin_count,
+        "cooling_capped": state.capped,
+        "excess_energy": state.excess_energy,
+        "magnetization_misfit": state.magnetization_misfit,
+    }
+
+
+def _of_warm_state(refined: thermodynamics.Refined, beta: float) -> dict[str, float]:
+    node = refined.node
+    return {
+        "energy": node.energy,
+        "magnetization": node.magnetization,
+        "energy_variance": node.energy_variance,
+        "magnetization_variance": node.magnetization_variance,
+        "largest_variance": node.largest_variance,
+        "entropy": max(0.0, node.log_partition + beta * node.energy),
+        "systematic_energy": refined.energy_error,
+        "systematic_magnetization": refined.magnetization_error,
+        "cooling_discarded": node.discarded,
+        "cooling_capped": node.capped,
+    }
 
 
 class PartRun:
@@ -51,32 +81,13 @@ class PartRun:
         point = self._point
         values = dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), math.nan)
         if math.isinf(point.beta):
-            state = ground_state(point, self._shelf, self._pulse)
-            energy, magnetization, *errors = state[2:6]
-            values |= {
-                "cooling_discarded": state.ring.discarded / state.ring.period.spin_count,
-                "cooling_capped": state.capped,
-                "excess_energy": state.excess_energy,
-                "magnetization_misfit": state.magnetization_misfit,
-            }
-            values["entropy"] = math.nan
+            values |= _of_ground_state(ground_state(point, self._shelf, self._pulse))
         else:
-            node, _, *errors = self._thermal
-            energy, magnetization = node.energy, node.magnetization
-            values |= {"cooling_discarded": node.discarded, "cooling_capped": node.capped}
-            values |= {
-                "energy_variance": node.energy_variance,
-                "magnetization_variance": node.magnetization_variance,
-            }
-            values["largest_variance"] = node.largest_variance
-            values["entropy"] = max(0.0, node.log_partition + point.beta * energy)
-        return values | {
-            "energy": energy,
-            "magnetization": np.sign(point.field) * magnetization + 0.0,
-            "systematic_energy": errors[0],
-            "systematic_magnetization": errors[1] if point.field else 0.0,
-            "has_systematic": True,
-        }
+            values |= _of_warm_state(self._thermal, point.beta)
+        values["magnetization"] = np.sign(point.field) * values["magnetization"] + 0.0  # never −0
+        if not point.field:
+            values["systematic_magnetization"] = 0.0
+        return values | {"has_systematic": True}
 
     def _new_response(self) -> Response:
         name = channels(self._point)[0][self._part]

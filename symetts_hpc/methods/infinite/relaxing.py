@@ -1,0 +1,157 @@
+"""Relaxing a uniform state in imaginary time, and choosing its period and its symmetry.
+
+A uniform state of definite Sz has a whole number of spin flips in each period. That fits a plateau, but not a
+magnetization that varies smoothly with the field. So a rough state without symmetry is found first, and U(1)
+is used only if its magnetization fits.
+"""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
+from symetts_hpc.mps.operators import SZ
+from symetts_hpc.mps.trotter import SPARE, Propagator
+from symetts_hpc.mps.uniform import expectations
+from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure
+from symetts_hpc.mps.uniform.period import Period, period_of, repeated
+from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.dense_blocks import link
+from symetts_hpc.tensors.paths import space_of
+from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
+
+STARTS = 3
+ROUGH_CUTOFF = 3e-3
+BLOCK = 20
+"""Steps between two looks for messages, which share one circuit."""
+BLOCKS_PER_LOOK = 2
+MOST_BLOCKS = 256
+"""In one stretch of relaxing."""
+PLATEAU = 1e-4
+"""The distance of Sz per spin from a whole number of flips in the period, below which it counts as that."""
+
+
+class Relaxed(NamedTuple):
+    """Per spin."""
+
+    energy: float
+    magnetization: float
+    energy_drift: float = 0.0
+    magnetization_drift: float = 0.0
+    """In the last half of the imaginary time."""
+
+
+def _product(period: Period, symmetry: Symmetry, spins: list[np.ndarray], changes: list[int]) -> Ring:
+    """Of these vectors, one for each spin. `changes` are those of the label at each spin."""
+    tensors, label = [], 0
+    for site, start in zip(period.sites, period.spins, strict=False):
+        own = slice(start - period.spins[0], start - period.spins[0] + len(site.two_spins))
+        vector, following = site.basis.T @ reduce(np.kron, spins[own]), label + sum(changes[own])
+        paths = vector @ symmetry.coefficients(label, site.leg, following, following)
+        tensors.append(link(label, space_of(symmetry, site.leg), following, paths / np.linalg.norm(paths)))
+        label = following
+    return Ring(period, symmetry, tensors, [np.ones(1)] * len(tensors), charge=label)
+
+
+def _two_spins(period: Period) -> list[int]:
+    return [two_s for site in period.sites for two_s in site.two_spins]
+
+
+def _nearest_product(rough: Ring, charge: int) -> Ring:
+    """The product of Sz eigenstates with this 2 Sz in each period that is closest to a state's means."""
+    two_spins, means = np.array(_two_spins(rough.period)), np.array(expectations.spin_means(rough, SZ))
+    lowered = np.zeros(len(two_spins), int)
+    for _ in range((two_spins.sum() - charge) // 2):
+        excess = np.where(lowered < two_spins, two_spins / 2 - lowered - means, -np.inf)
+        lowered[excess.argmax()] += 1
+    vectors = [np.eye(two_s + 1)[n] for two_s, n in zip(two_spins, lowered, strict=True)]
+    return _product(rough.period, U1, vectors, (two_spins - 2 * lowered).tolist())
+
+
+class Relaxer:
+    def __init__(self, point: Point, pulse: Pulse) -> None:
+        self.point, self.pulse = point, pulse
+
+    def _measured(self, ring: Ring, field: float) -> np.ndarray:
+        magnetization = expectations.magnetization(ring)
+        return np.array([expectations.exchange_energy(ring) - field * magnetization, magnetization])
+
+    def relax(
+        self,
+        ring: Ring,
+        field: float,
+        step: float,
+        cutoff: float,
+        targets: np.ndarray,
+        sz: float | None = None,
+        max_bond: int | None = None,
+    ) -> Relaxed:
+        """In stretches that double in length, until one changes the means by less than the targets.
+
+        Without a symmetry the state may never settle. It then ends as the lowest that was met. Its Sz moves
+        very slowly, and is steered to `sz` by the field, if that is known.
+        """
+        rules, ring.capped = self.point.cooling, False
+        propagator = Propagator(step, BLOCK, rules.order, field if ring.symmetry is NONE else 0.0)
+        blocks = min(math.ceil(30 / fine_scale(self.point.chain) / (BLOCK * step)), MOST_BLOCKS)
+        means, lowest = np.full(2, np.inf), ring
+        while True:
+            earlier = means
+            for left in reversed(range(blocks)):
+                ring.discarded = 0.0
+                ring.cool(propagator, ring.rule(cutoff, max_bond or rules.max_bond), self.pulse)
+                ring.discarded /= BLOCK
+                if left % BLOCKS_PER_LOOK == 0:
+                    ring.canonical(SPARE * cutoff)
+                    if (now := self._measured(ring, field))[0] < means[0] or ring.symmetry is U1:
+                        means, lowest = now, ring.astype(float)
+                    if sz is not None:
+                        push = (sz - now[1]) / (2 * expectations.magnetization_variance(ring) + 1e-4)
+                        duration = BLOCKS_PER_LOOK * BLOCK * step
+                        propagator = propagator._replace(field=field + float(np.clip(push, -1, 1)) / duration)
+            drifts = np.abs(means - earlier)
+            if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
+                ring.tensors, ring.weights = lowest.tensors, lowest.weights
+                return Relaxed(*means.tolist(), *drifts.tolist())
+            blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
+
+    def _rough(self, field: float, cutoff: float, targets: np.ndarray) -> Ring:
+        """The lowest of some random starts, with the shortest period that can hold its order."""
+        rng, best = np.random.default_rng(0), []
+        for times in range(1, LONGEST_PERIOD + 1):
+            period, found = repeated(period_of(self.point.chain), times), []
+            for _ in range(STARTS):
+                spins = [rng.normal(size=two_s + 1) for two_s in _two_spins(period)]
+                ring = _product(period, NONE, spins, [0] * len(spins))
+                found.append((self.relax(ring, field, self.point.cooling.step, cutoff, targets).energy, ring))
+            found.sort(key=lambda pair: pair[0])
+            best.append(found[0])
+            lowest = min(energy for energy, _ in best)
+            for energy, ring in found:
+                if energy <= lowest + 2 * targets[0] and is_pure(ring):
+                    return ring
+        return best[0][1]
+
+    def start(self) -> Ring:
+        """A roughly relaxed state, with the symmetry that suits it."""
+        chain, field = self.point.chain, abs(self.point.field)
+        scale, cutoff = energy_scale(chain), ROUGH_CUTOFF * fineness(chain)
+        step, loose = self.point.cooling.step, np.array([1e-4 * fine_scale(chain), 1e-2])
+        # A faint field turns a ferromagnet or a ferrimagnet to z.
+        probe = field or (0.01 * fine_scale(chain) if chain.isotropic else 0.0)
+        rough = self._rough(probe, cutoff, loose)
+        relaxed = self.relax(rough, probe, step, cutoff, np.array([1e-5 * fine_scale(chain), PLATEAU / 2]))
+        spins_in_period, saturated = rough.period.spin_count, sum(_two_spins(rough.period))
+        charge = saturated - 2 * round(saturated / 2 - relaxed.magnetization * spins_in_period)
+        misfit = abs(charge / 2 / spins_in_period - relaxed.magnetization)
+        if misfit > (PLATEAU if field else 0.02):
+            return rough
+        symmetric = _nearest_product(rough, charge)
+        close_enough = (
+            self.relax(symmetric, probe, step, cutoff, loose / 10).energy <= relaxed.energy + 3e-4 * scale
+        )
+        return symmetric if close_enough else rough
