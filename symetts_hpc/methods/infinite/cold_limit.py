@@ -32,8 +32,8 @@ class Limit(NamedTuple):
     errors: np.ndarray
     beta: float
     """That cooling reached."""
-    last_energy: float
-    """At that β. No ground state lies higher."""
+    last: np.ndarray
+    """The means at that β. No ground state has a higher energy."""
     frozen: bool
     capped: bool
 
@@ -57,7 +57,7 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
         means, errors = _extrapolated(nodes[:: INTERVALS // 2, :2])
         if (entropy := end.log_partition + beta * end.energy) > FROZEN:
             errors = np.maximum(errors, [entropy / beta, entropy if point.field else 0.0])
-        limit = Limit(means, errors, beta, end.energy, entropy <= FROZEN, bool(end.capped))
+        limit = Limit(means, errors, beta, nodes[-1, :2], entropy <= FROZEN, bool(end.capped))
         if limit.frozen and (errors <= targets).all():
             break
         if cooling.largest_bond(stretch) > LARGE_BOND:

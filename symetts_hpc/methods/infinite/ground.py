@@ -73,14 +73,15 @@ class _Search:
 
     def _checked(self, state: GroundState, limit: Limit) -> GroundState | None:
         """With an error of Sz that is no smaller than the limit can confirm. None if the limit refutes it."""
-        excess, misfit = state.energy - limit.last_energy, abs(state.magnetization - limit.means[1])
+        excess, misfit = state.energy - limit.last[0], abs(state.magnetization - limit.means[1])
         if excess > 3 * state.energy_error + self.targets[0]:
             return None
         if not limit.frozen and -excess < 3 * state.energy_error + self.targets[0]:
             return state._replace(magnetization=limit.means[1], degenerate_beta=limit.beta)
         if not self.point.field:
             return state
-        if misfit > 3 * limit.errors[1] + self.targets[1]:
+        # A small gap can look like T² for a while, and the extrapolation then overshoots.
+        if misfit > 3 * limit.errors[1] + abs(limit.means[1] - limit.last[1]) + self.targets[1]:
             return None
         return state._replace(magnetization_error=max(state.magnetization_error, misfit))
 
@@ -106,20 +107,20 @@ class _Search:
         )
 
 
-def key_of(point: Point) -> tuple[int]:
+def _key_of(point: Point) -> tuple[int]:
     return (field_bits(point),)
 
 
 def ground_state(point: Point, shelf: Shelf, pulse: Pulse) -> GroundState:
     """In the field |h|, from the shelf if it is there."""
-    if (arrays := shelf.get(key_of(point))) is None:
+    if (arrays := shelf.get(_key_of(point))) is None:
         state = _Search(point, pulse).run()
         ring, earlier, *numbers = state._replace(pure=point.dynamics is None or is_pure(state.ring))
         form = [ring.symmetry is U1, len(ring) // len(period_of(point.chain).sites)]
         arrays = {"numbers": np.array(numbers), "form": np.array(form, int)}
         for prefix, each in ("ring_", ring), ("earlier_", earlier):
             arrays |= {prefix + name: array for name, array in each.to_arrays().items()}
-        shelf[key_of(point)] = arrays
+        shelf[_key_of(point)] = arrays
     symmetric, times = arrays["form"].tolist()
     period, symmetry = repeated(period_of(point.chain), times), U1 if symmetric else NONE
     ring, earlier = (

@@ -142,7 +142,7 @@ class Relaxer:
         scale, cutoff = energy_scale(chain), ROUGH_CUTOFF * fineness(chain)
         step, loose = self.point.cooling.step, np.array([1e-4 * fine_scale(chain), 1e-2])
         # A faint field turns a ferromagnet or a ferrimagnet to z.
-        probe = field or (0.01 * fine_scale(chain) if chain.isotropic else 0.0)
+        probe = max(field, 0.01 * fine_scale(chain) if chain.isotropic else 0.0)
         rough = self._rough(probe, cutoff, loose)
         relaxed = self.relax(rough, probe, step, cutoff, np.array([1e-5 * fine_scale(chain), PLATEAU / 2]))
         spins_in_period, saturated = rough.period.spin_count, sum(_two_spins(rough.period))
