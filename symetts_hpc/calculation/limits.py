@@ -42,6 +42,11 @@ def dense_sizes(chain: Chain) -> list[tuple[str, int, int]]:
     return [("one gate", groups.window_states, GATE_STATES), ("one tensor", site_states, SITE_STATES)]
 
 
+def fits_ancillas(chain: Chain) -> bool:
+    """They square the number of states."""
+    return all(states**2 <= limit for _, states, limit in dense_sizes(chain))
+
+
 def require_few_steps(key: str, duration: float, step: float) -> None:
     if duration > step * (STEPS + 0.5) > 0:
         raise BadKey(

@@ -6,7 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.findings import Evidence, Finding, judged
+from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 
@@ -24,8 +25,14 @@ class Order(IntEnum):
     WITHOUT_PERIOD = 2
 
 
-def of_statics(record: np.ndarray) -> Iterator[Finding]:
-    if record["largest_variance"] > LARGEST_VARIANCE:
+def of_statics(point: Point, evidence: Evidence) -> Iterator[Finding]:
+    if not fits_ancillas(point.chain):
+        text = (
+            "the couplings reach too far for the purification that checks a ground state. It may be in the "
+            "wrong phase, and its Sz may be off by more than the estimate. Compare it with a finite chain."
+        )
+        yield Finding("Convergence", math.inf, text)
+    if evidence.has("largest_variance") and evidence.records[0]["largest_variance"] > LARGEST_VARIANCE:
         text = (
             "on the way to this temperature, ferromagnetic domains grew too long to be resolved. The "
             "susceptibility is wrong, and so is Sz in a field too weak to turn a domain."

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.cold_limit import Limit, refined_limit, rough_limit
@@ -87,6 +88,8 @@ class _Search:
 
     def run(self) -> GroundState:
         point, ring = self.point, self.relaxer.start()
+        if not fits_ancillas(point.chain):
+            return self.refined(ring)
         state = self.refined(ring) if ring.symmetry is U1 or not point.field else None
         if state and (checked := self._checked(state, rough_limit(point, self.pulse))):
             return checked

@@ -150,8 +150,7 @@ class Infinite(Method):
         yield from checks.accuracy(
             point, self.systematic(point, records), thermodynamics.static_targets(point)
         )
-        if evidence.has("largest_variance"):
-            yield from findings.of_statics(records[0])
+        yield from findings.of_statics(point, evidence)
         if dynamics is None or not evidence.has("correlator"):
             return
         yield from checks.bond_dimension(dynamics, records)
