@@ -73,7 +73,10 @@ class Response:
         self.name, self.ring, self.channel = name, ring, channel_of(name, ring)
         self.stride, self.length = stride_of(ring), cone_length(point.chain, point.dynamics)
         self.spins = ring.period.spins[self.stride] - ring.period.spins[0]
-        self.longest_bond = max((right - left for left, right, _ in point.chain.bonds), default=1)
+        longest_bond = max((right - left for left, right, _ in point.chain.bonds), default=1)
+        passed = spins_per_time(point.chain) * (self.dynamics.measure_every * level.skip)
+        self.margin = max(self.spins, 2 * longest_bond, math.ceil(passed))
+        """The spins by which the light cone can grow between two measurements."""
         self.kicks: dict[int, Kicked] = {}
         self.start = np.zeros((self.spins, self.length))
         """The table at t = 0, of the background as this level's cutoff leaves it."""
@@ -132,15 +135,13 @@ class Response:
         doubling = Doubling(earlier, later, self.stride, self.rules.cutoff)
         phase = np.exp(1j * abs(self.point.field) * self.channel.change * t)
         faint = FAINT * max(self.rules.cutoff, 1e-6) * self.start[:, 0].max() / window(t, self.dynamics.t_max)
-        passed = self.dynamics.measure_every * self.level.skip
-        margin = max(self.spins, 2 * self.longest_bond, math.ceil(spins_per_time(self.point.chain) * passed))
 
         def correlator(pair: tuple[int, int]) -> complex:
             shifts, other = divmod(sum(pair), self.spins)
             return doubling.correlator(other, pair[0], shifts * self.stride) if other in self.kicks else 0.0
 
         measured, changes = 0, self.changes[..., index]
-        while measured < (wanted := min(self.length, max(self.reach, 1) + margin)):
+        while measured < (wanted := min(self.length, max(self.reach, 1) + self.margin)):
             pairs = [(spin, distance) for distance in range(measured, wanted) for spin in self.kicks]
             for pair, value in zip(pairs, threads.each(correlator, pairs, self.pulse), strict=True):
                 changes[pair] = phase * value - self.start[pair]

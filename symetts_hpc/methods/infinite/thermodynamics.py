@@ -30,6 +30,7 @@ FAINT_VARIANCE = 1e-6
 """Below this, truncation and rounding make a variance's logarithm rough."""
 
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(np.linspace(-1, 1, INTERVALS + 1), INTERVALS))
+_TO_INTEGRAL = chebyshev.chebint(np.eye(INTERVALS + 1), lbnd=-1)
 
 
 class Node(NamedTuple):
@@ -109,9 +110,10 @@ def interpolated(point: Point, number: int, nodes: np.ndarray, beta: float) -> N
     smooth = np.where(steep, np.log(np.abs(nodes[:, 2:4]) + FAINT_VARIANCE), nodes[:, 2:4])
     place = 2 * (beta - start) / (end - start) - 1
     coefficients = _TO_COEFFICIENTS @ np.hstack([nodes[:, :2], smooth])
-    integral = chebyshev.chebval(place, chebyshev.chebint(coefficients[:, 0], lbnd=-1)) * (end - start) / 2
+    polynomials = np.cos(np.arange(INTERVALS + 2) * math.acos(min(max(place, -1), 1)))
+    integral = polynomials @ _TO_INTEGRAL @ coefficients[:, 0] * (end - start) / 2
     following = Node(*nodes[math.ceil((place + 1) / 2 * INTERVALS - 1e-9)])
-    values = chebyshev.chebval(place, coefficients)
+    values = polynomials[:-1] @ coefficients
     values[2:][steep] = np.exp(values[2:][steep]) - FAINT_VARIANCE
     energy, magnetization, of_energy, of_sz = values.tolist()
     return following._replace(
