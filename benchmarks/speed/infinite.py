@@ -60,7 +60,7 @@ def thermodynamics(runs: Runs) -> None:
     text = (JOBS / "heisenberg_infinite.toml").read_text(encoding="utf-8")
     job, shelf = parse_job(text), {}
     run_job(parse_job(text.replace("0.05", "4").replace("200", "2")), runs.directory / "start-up")
-    ours, _ = timed(run_job, job, runs.directory / "thermodynamics")
+    timings = [timed(run_job, job, runs.directory / "thermodynamics")[0]]
     energies = np.array(
         [each.records["energy"][0] for each in read_run(runs.directory / "thermodynamics").points]
     )
@@ -76,6 +76,9 @@ def thermodynamics(runs: Runs) -> None:
             if off <= error or seconds > theirs:
                 theirs = min(theirs, seconds)
                 break
+        timings.append(timed(run_job, job, runs.directory / f"again-{cutoff}")[0])
+    print("       ours, before and between those:", ", ".join(f"{each:.2f} s" for each in timings))
+    ours = float(np.median(timings))
     text = f"{ours:.2f} s with the store, off by {error:.1e}: {theirs / ours:.0f} times as fast (target 10)"
     runs.check(text, 10 * ours <= theirs < math.inf)
 
@@ -182,7 +185,9 @@ def crossover(runs: Runs) -> None:
     for name, settings in CROSSOVER.items():
         settings = settings | {"k": "{ from = 0.1, to = 1, points = 10 }", "accuracy": "tolerance = 0.02"}
         seconds, record = timed(record_of, point_of(infinite_chains.job(**settings)))
-        finite = infinite_chains.job(**settings, sites=48, structure_factor='source = "center"')
+        finite = infinite_chains.job(
+            **settings, sites=48, ensemble="samples = 20", structure_factor='source = "center"'
+        )
         sampling = _seconds_for(point_of(finite), 0.02)
         print(
             f"       {name}: {seconds:.0f} s, D = {record['bond_states'].max()}; sampling {sampling:.0f} s",

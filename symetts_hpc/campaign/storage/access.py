@@ -11,6 +11,7 @@ import os
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 import h5py
@@ -84,11 +85,17 @@ def open_for_reading(path: Path) -> Iterator[tuple[h5py.File, bool]]:
         raise RunError(f"cannot read {path}: {error.strerror}") from error
 
 
+@lru_cache(maxsize=64)
+def _dtype_of(encoded_type: bytes) -> np.dtype:
+    """h5py is slow to convert a compound type, and hundreds of points may have the same."""
+    return h5py.h5t.decode(encoded_type).dtype
+
+
 class HDF5Rows:
     """Whole rows, moved as bytes. h5py's indexing would take ten times as long for one row."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self.dtype: np.dtype = dataset.dtype
+        self.dtype = _dtype_of(dataset.id.get_type().encode())
         self.size: int = dataset.size
         self.contiguous = dataset.id.get_offset() is not None
         self._id = dataset.id
@@ -114,7 +121,7 @@ class DirectRows:
     contiguous = True
 
     def __init__(self, file: io.FileIO, dataset: h5py.Dataset) -> None:
-        self.dtype: np.dtype = dataset.dtype
+        self.dtype = _dtype_of(dataset.id.get_type().encode())
         self.size: int = dataset.size
         self._file = file
         self._offset: int = dataset.id.get_offset()
