@@ -89,7 +89,9 @@ def long_time(runs: Runs) -> None:
     """With U(1), so that D counts states, and beside SU(2) at a third of the tolerance."""
     settings = {"beta": 4, "t_max": 30, "k": "{ from = 0, to = 1, points = 21 }"}
     point = point_of(job(**settings, ensemble='symmetry = "u1"'))
-    record, better = record_of(point), record_of(point_of(job(**settings, accuracy="tolerance = 0.003")))
+    same_times = f"measure_every = {point.dynamics.measure_every}"
+    finer = point_of(job(**settings, accuracy="tolerance = 0.003", real_time=same_times))
+    record, better = record_of(point), record_of(finer)
     error = distance(record["correlator"], better["correlator"], point.dynamics.times)
     runs.check(
         f"β = 4 to t = 30: D = {record['bond_states'].max()} (target 1,000) in {record['seconds']:.0f} s, "
