@@ -149,6 +149,12 @@ def test_dimers_at_and_beside_their_level_crossing(field, magnetization):
     assert record["energy"] == pytest.approx(min(-3 / 8, 1 / 8 - field / 2), abs=1e-5)
 
 
+def test_an_order_too_weak_for_the_rough_state_still_gets_its_period():
+    case = Fermions((1.0, -0.24), 0.56, COLD, "xx", 2)
+    point = point_of(case.job().replace("points = 9", "points = 4"))
+    assert case.error(point, record_of(point)) < 0.01
+
+
 def test_unresolved_domains_are_doubted(tmp_path):
     assert "The susceptibility is wrong" in verdict(job(couplings=xxz(3.0, -1.0), beta=20), tmp_path)
 

@@ -18,7 +18,7 @@ from symetts_hpc.methods.infinite.relaxing import Relaxed, Relaxer
 from symetts_hpc.methods.infinite.thermodynamics import field_bits, static_targets
 from symetts_hpc.models.scales import fineness
 from symetts_hpc.mps.state import under
-from symetts_hpc.mps.uniform.order import is_pure
+from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure, one_of
 from symetts_hpc.mps.uniform.period import period_of, repeated
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.symmetry import NONE, U1
@@ -53,6 +53,7 @@ class _Search:
         self.point, self.pulse, self.relaxer = point, pulse, Relaxer(point, pulse)
         energy_target, magnetization_target = static_targets(point)
         self.targets = np.array([energy_target * fineness(point.chain), magnetization_target])
+        self.longest = LONGEST_PERIOD * len(period_of(point.chain).sites)
 
     def refined(self, ring: Ring, limit: Limit | None = None) -> GroundState:
         """Until two levels agree, or until the energy is close to that of the limit."""
@@ -70,6 +71,10 @@ class _Search:
             if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):
                 break
             before = now
+        # A weak order shows only at a fine level, as a sum of its shifts.
+        chosen = one_of(ring) if self.point.dynamics else None
+        if chosen is not None and len(ring) < len(chosen) <= self.longest:
+            return self.refined(chosen, limit)
         return GroundState(ring, earlier, now.energy, now.magnetization, errors[0], errors[1], ring.capped)
 
     def _checked(self, state: GroundState, limit: Limit) -> GroundState | None:
