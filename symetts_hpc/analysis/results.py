@@ -170,16 +170,22 @@ def uncapped_until(dynamics: Dynamics, records: np.ndarray) -> float:
     return largest(dynamics.stages[~capped]) if len(records) else math.nan
 
 
+def finest(records: np.ndarray) -> np.ndarray:
+    """The samples whose truncation the mean has. Multilevel sampling corrects that of the others."""
+    if "level" not in (records.dtype.names or ()) or not len(records):
+        return records
+    return records[records["level"] == records["level"].min()]
+
+
 def truncation(dynamics: Dynamics, records: np.ndarray) -> Truncation:
-    return Truncation(
-        dynamics.stages,
-        mean(records["bond_states"]),
-        mean(records["bond_multiplets"]),
-        mean(records["discarded"]),
-        uncapped_until(dynamics, records),
+    fine = finest(records)
+    states, multiplets, discarded = (
+        mean(fine[name]) for name in ("bond_states", "bond_multiplets", "discarded")
     )
+    return Truncation(dynamics.stages, states, multiplets, discarded, uncapped_until(dynamics, records))
 
 
 def elapsed(records: np.ndarray) -> np.ndarray:
     """The seconds that a sample has taken by each stage, as a mean over those that were not copied."""
-    return mean(records["elapsed"][records["seconds"] > 0])
+    fine = finest(records)
+    return mean(fine["elapsed"][fine["seconds"] > 0])

@@ -40,6 +40,8 @@ class Evolution:
     """Whether the cutoff at time t is cutoff / sqrt(window(t))."""
     refines: bool = False
     """Whether the method goes on from this step and cutoff to finer ones, until it meets the tolerance."""
+    weakest_kick: float = 0.0
+    """Of a coarse level, and so never stored: a kick below this share of the strongest is left out."""
 
     @property
     def has_steps(self) -> bool:

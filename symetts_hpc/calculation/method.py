@@ -1,10 +1,10 @@
 """All that the job file, the scheduler, the store and the report know of a method."""
 
+import struct
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -24,12 +24,18 @@ Key = tuple[int, ...]
 """Names a piece of work that all points of a job share."""
 
 
-class Effort(IntEnum):
+def bits(value: float) -> int:
+    """A real number as a part of a key."""
+    return int(struct.unpack("<Q", struct.pack("<d", value))[0])
+
+
+class Effort(NamedTuple):
     """What is spent on a sample. Its record depends on the point, the seed and this alone."""
 
-    PLAIN = 0
-    CHECKED = 1
-    """Its systematic error is measured too."""
+    checked: bool = False
+    """Whether its systematic error is measured, if it is evolved at the point's own settings."""
+    rarity: int | None = None
+    """With multilevel sampling: one sample in 2^rarity is evolved at least as finely."""
 
 
 class Shelf(Protocol):
@@ -101,7 +107,10 @@ class Method(ABC):
     # Shared work
 
     def missing_shared(self, point: "Point", known: Mapping[Key, np.ndarray]) -> list[Key]:
-        """The shared work to do next, given the summaries of what is done. If none, the point can start."""
+        """The shared work to do next, given the summaries of what is done. If none, a sample can start.
+
+        The point has that sample's effort.
+        """
         return []
 
     def do_shared(self, point: "Point", key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
@@ -132,9 +141,13 @@ class Method(ABC):
 
     # Samples
 
-    def effort(self, sample: int) -> Effort:
-        """It may depend on the index alone, so that ranks, restarts and further samples change no bit."""
-        return Effort.CHECKED
+    def effort(self, point: "Point", sample: int) -> Effort:
+        """It knows only the index, so that ranks, restarts and further samples change no bit."""
+        return Effort(checked=True)
+
+    def relative_work(self, point: "Point", shelf: Shelf) -> float:
+        """Of a sample with the point's effort, beside its other efforts. The shared work must be done."""
+        return 1.0
 
     @abstractmethod
     def record_dtype(self, point: "Point") -> np.dtype:

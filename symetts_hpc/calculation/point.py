@@ -102,11 +102,14 @@ class Point:
     cooling: Evolution
     dynamics: Dynamics | None
     tolerance: float = TOLERANCE
-    effort: Effort = Effort.PLAIN
+    effort: Effort = Effort()  # noqa: RUF009 (it is a tuple)
     """Of the sample at hand. It is no setting, and is not stored."""
 
     def for_sample(self, sample: int) -> "Point":
-        return replace(self, effort=self.method.effort(sample))
+        return self.with_effort(self.method.effort(self, sample))
+
+    def with_effort(self, effort: Effort) -> "Point":
+        return replace(self, effort=effort)
 
     @property
     def parts(self) -> list[range]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symetts_hpc.calculation.method import Arrays, Key
+from symetts_hpc.calculation.method import Arrays, Effort, Key
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.scheduling import kernel_loading
 from symetts_hpc.campaign.scheduling.executor import chain_step
@@ -172,10 +172,14 @@ def _try_light_cone(point: Point, seconds: float, shared: _SharedWork) -> PointE
     return PointEstimate(0.0, total, total / 3600, False, extrapolated or len(costs) < parts)
 
 
+def _efforts(job: Job, number: int) -> list[Effort]:
+    point = job.points[number]
+    return [point.method.effort(point, sample) for sample in range(min(job.samples_at(number), 1000))]
+
+
 def _try_samples(job: Job, number: int, seconds: float, shared: _SharedWork) -> PointEstimate:
-    point, pulse = job.points[number], _alarm(seconds)
-    efforts = map(point.method.effort, range(min(job.samples_at(number), 100)))
-    point = replace(point, effort=statistics.mode(efforts))
+    efforts, pulse = _efforts(job, number), _alarm(seconds)
+    point = job.points[number].with_effort(statistics.mode(efforts))
     seeds: Sequence[np.ndarray | None]
     step_seconds, seeds = _try_chain(job, number, seconds / 3) if job.steps_at(number) else (0.0, [None])
     pieces = point.parts
@@ -192,6 +196,11 @@ def _try_samples(job: Job, number: int, seconds: float, shared: _SharedWork) -> 
             break
     full_parts = sum(map(len, pieces)) / len(pieces[0]) if pieces[0] else 1
     sample_seconds = float(np.mean(costs or [step_seconds])) * full_parts
+    if point.effort.rarity is not None:
+        work = {
+            each: point.method.relative_work(point.with_effort(each), shared.shelf) for each in set(efforts)
+        }
+        sample_seconds *= statistics.mean(work[each] for each in efforts) / work[point.effort]
     steps = job.samples + job.warmup * active_chains(job)
     hours = (job.samples_at(number) * sample_seconds + steps * step_seconds) / 3600
     return PointEstimate(step_seconds, sample_seconds, hours, lower_bound=not finished)
@@ -202,7 +211,7 @@ def _estimate_points(job: Job, numbers: Sequence[int], seconds: float) -> tuple[
     kernel_loading.warm(job.points)
     shared, end, found = _SharedWork(max(0.7 * seconds, SHORTEST_TRIAL)), time.perf_counter() + seconds, []
     for tried, number in enumerate(numbers):
-        point = job.points[number]
+        point = job.points[number].with_effort(statistics.mode(_efforts(job, number)))
         preparation, ready = shared.try_for(point)
         share = max((end - time.perf_counter()) / (len(numbers) - tried), SHORTEST_TRIAL)
         if not ready:

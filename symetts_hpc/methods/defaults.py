@@ -21,6 +21,11 @@ LOOSEST_STEP = 4.0
 """A step grows only until its error is this many times the usual one. Beyond, the error soon jumps."""
 
 
+def layers(rules: Evolution, duration: float) -> int:
+    """Of gates, in an evolution for that long."""
+    return LAYERS[rules.order] * subdivisions(duration, rules.step) + 1 if duration else 0
+
+
 def is_short(chain: Chain) -> bool:
     """Short chains are cheap, and get tighter settings."""
     return len(chain) <= SHORT_CHAIN

@@ -16,7 +16,7 @@ import numpy as np
 from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
-from symetts_hpc.calculation.method import Arrays, Effort, Method, Part, Pulse, Shelf
+from symetts_hpc.calculation.method import Arrays, Method, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import (
     BY_MOMENTUM,
@@ -165,7 +165,7 @@ class Preparation(Method):
         from symetts_hpc.methods.part_run import PartRun
 
         shelf = {} if shelf is None else shelf
-        if point.effort is Effort.CHECKED:
+        if point.effort.checked:
             return CheckedRun(self, point, seed, part, saved, pulse, shelf)
         return PartRun(
             self, point, seed, part, partial(self.members, point, seed, shelf, pulse), saved, pulse

@@ -4,11 +4,10 @@ The pass takes whole steps, and leaves its state on the shelf at rungs that no j
 from the last rung above its temperature, so its bits do not depend on the other points.
 """
 
-import struct
 from typing import TYPE_CHECKING
 
 from symetts_hpc.calculation.evolution import whole_steps
-from symetts_hpc.calculation.method import Key, Pulse, Shelf
+from symetts_hpc.calculation.method import Key, Pulse, Shelf, bits
 from symetts_hpc.calculation.point import Point
 
 if TYPE_CHECKING:
@@ -18,15 +17,11 @@ FIRST_RUNG = 4
 """In steps. Hotter points are cooled on their own."""
 
 
-def _bits(value: float) -> int:
-    return int(struct.unpack("<Q", struct.pack("<d", value))[0])
-
-
 def rungs(point: Point) -> list[Key]:
     """Those a whole step or more before the point. A key ends with its number of steps."""
     rules, keys, steps = point.cooling, list[Key](), FIRST_RUNG
     while steps < whole_steps(point.beta / 2, rules.step)[0]:
-        keys.append((*map(_bits, (point.field, rules.step, rules.cutoff)), rules.max_bond, steps))
+        keys.append((*map(bits, (point.field, rules.step, rules.cutoff)), rules.max_bond, steps))
         steps += max(2, steps // 4)
     return keys
 

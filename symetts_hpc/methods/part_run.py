@@ -9,13 +9,21 @@ import numpy as np
 
 from symetts_hpc.calculation.method import Arrays, Pulse
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import defaults
 from symetts_hpc.methods.response.central import Plan
 from symetts_hpc.methods.response.kicks import Kicks, Progress
 from symetts_hpc.methods.response.stepping import Stepper, stepping_solver
-from symetts_hpc.mps.state import State, load_states, save_states
+from symetts_hpc.mps.state import Extent, State, load_states, save_states
 
 if TYPE_CHECKING:
     from symetts_hpc.methods.finite_chain import Member, Preparation
+
+LAYERS_PER_MEASUREMENT = 2
+
+
+def work_of_layer(extent: Extent) -> float:
+    """Roughly, over that on a product state. It follows from the bonds, and so is the same on any machine."""
+    return 1 + (extent.multiplets / 25) ** 2 * (1 + extent.multiplets / 300)
 
 
 class PartRun:
@@ -31,12 +39,16 @@ class PartRun:
         saved: Arrays | None,
         pulse: Pulse,
         accompanies: "PartRun | None" = None,
+        with_statics: bool = True,
     ) -> None:
         """A companion measures only what is compared, and kicks the cells that its run has kicked."""
         self._method, self._point, self._prepare, self._pulse = method, point, members, pulse
         self._seed, self._brief = seed, accompanies is not None
+        self._with_statics = with_statics and part == 0 and not self._brief
+        self.work = 0.0
+        """Of real time so far, in the unit of `work_of_layer`."""
         self._plans: list[Plan] = list(accompanies._plans) if accompanies else []
-        self._part, self._momenta = part, method.parts(point)[part]
+        self._momenta = method.parts(point)[part]
         self._record = np.zeros((), method.record_dtype(point))
         self._states: dict[int, State] = {}
         self._weights = np.ones(1)
@@ -70,7 +82,7 @@ class PartRun:
         started, record = time.perf_counter(), self._record
         if self._member == self._step == 0:
             self._weights = np.array([member.weight for member in self._members])
-            if self._part == 0 and not self._brief:
+            if self._with_statics:
                 self._store_statics()
         if self._point.dynamics is None:
             self._member = len(self._weights)
@@ -93,6 +105,7 @@ class PartRun:
             "record": np.frombuffer(self._record.tobytes(), np.uint8),
             "progress": np.array([self._member, self._step]),
             "weights": self._weights,
+            "work": np.array(self.work),
             "comparable": self.comparable.copy(),
             "plan_shares": np.array([plan.shares for plan in self._plans]),
             "plan_constants": np.array([plan.constant for plan in self._plans]),
@@ -103,7 +116,7 @@ class PartRun:
     def _restore(self, saved: Arrays) -> None:
         self._record = np.frombuffer(saved["record"].tobytes(), self._record.dtype).reshape(()).copy()
         (self._member, self._step), self._weights = saved["progress"].tolist(), saved["weights"]
-        self.comparable = saved["comparable"].copy()
+        self.comparable, self.work = saved["comparable"].copy(), float(saved["work"])
         self._plans = list(map(Plan, saved["plan_shares"], saved["plan_constants"]))
         if len(saved["states"]):
             self._states = load_states(self._kicks.lattice, self._method.symmetry(self._point), saved)
@@ -142,6 +155,10 @@ class PartRun:
         comparable = progress.values if progress.comparable is None else progress.comparable
         self.comparable[..., progress.times] += self._weights[self._member] * comparable
         extents = [state.extent() for state in self._states.values()]
+        dynamics = self._kicks.dynamics
+        if dynamics.evolution.has_steps:
+            layers = defaults.layers(dynamics.evolution, dynamics.measure_every) + LAYERS_PER_MEASUREMENT
+            self.work += layers * sum(map(work_of_layer, extents))
         largest = {
             "bond_states": max(extent.states for extent in extents),
             "bond_multiplets": max(extent.multiplets for extent in extents),

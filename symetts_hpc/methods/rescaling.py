@@ -28,7 +28,7 @@ def error_ratio(companion: Evolution, rules: Evolution) -> float:
     return (companion.step / rules.step) ** POWERS[rules.order] if rules.has_steps else ERROR_FACTOR
 
 
-def _limited(cutoff: float, rules: Evolution) -> float:
+def limited(cutoff: float, rules: Evolution) -> float:
     return min(cutoff, max(rules.cutoff, LARGEST_CUTOFF))
 
 
@@ -42,7 +42,7 @@ def companion_of(rules: Evolution, duration: float | None = None) -> Evolution:
         own = subdivisions(duration, rules.step)
         step = duration / (math.floor(own / STEP_FACTORS[rules.order] + 0.4) if own > 1 else 2)
     factor = error_ratio(replace(rules, step=step), rules) if rules.has_steps else CUTOFF_FACTOR
-    return replace(rules, step=step, cutoff=_limited(rules.cutoff * factor, rules), refines=False)
+    return replace(rules, step=step, cutoff=limited(rules.cutoff * factor, rules), refines=False)
 
 
 def with_other_cap(companion: Evolution, rules: Evolution) -> Evolution:
@@ -55,7 +55,7 @@ def cooling_companion_of(rules: Evolution, duration: float | None) -> Evolution:
     """In cooling, the error of truncation goes as the cutoff over the step."""
     other = companion_of(rules, duration)
     cutoff = other.cutoff * other.step / rules.step if rules.has_steps else other.cutoff
-    return replace(other, cutoff=_limited(cutoff, rules))
+    return replace(other, cutoff=limited(cutoff, rules))
 
 
 def finer(rules: Evolution, gain: float, duration: float | None = None) -> Evolution:

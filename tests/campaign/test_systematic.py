@@ -49,7 +49,7 @@ def test_a_purification_that_was_stored_without_an_estimate_has_no_entropy(tmp_p
     with monkeypatch.context() as earlier:
         earlier.setattr(Purification, "record_dtype", as_in_format_1)
         earlier.setattr(Purification, "statics", without_entropy)
-        earlier.setattr(Purification, "effort", lambda *_: Effort.PLAIN)
+        earlier.setattr(Purification, "effort", lambda *_: Effort())
         earlier.setattr("symetts_hpc.campaign.scheduling.kernel_loading.warm", lambda *_: None)
         run_job(purified([2]), tmp_path)
     (point,) = exported(tmp_path)

@@ -9,7 +9,7 @@ from symetts_hpc.calculation.method import Effort
 from symetts_hpc.calculation.records import TIMINGS
 from symetts_hpc.campaign.scheduling.messages import Order, Result
 from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Work
-from symetts_hpc.campaign.scheduling.shared_work import SharedWork
+from symetts_hpc.campaign.scheduling.shared_work import Need, SharedWork
 from symetts_hpc.campaign.storage.checkpoints import Checkpoints
 from symetts_hpc.campaign.storage.layout import Kind
 from symetts_hpc.campaign.storage.shares import active_chains, warmup_steps
@@ -30,7 +30,7 @@ def seed_digest(seed: np.ndarray | None) -> bytes:
 
 def work_name(digest: bytes, effort: Effort) -> bytes:
     """The samples of a point that have the same seed and the same effort have the same record."""
-    return digest + b"-%d" % effort
+    return digest + f"-{effort.checked:d}-{effort.rarity}".encode()
 
 
 class Ledger:
@@ -45,6 +45,8 @@ class Ledger:
         """A stored sample of each seed."""
         self._waiting: dict[Seed, list[int]] = {}
         """The samples of each seed that is being evolved; the first is the one the scheduler knows."""
+        self._held: dict[Need, list[tuple[Seed, int]]] = {}
+        """The samples that have a seed, and wait for shared work."""
         self._seeds: dict[tuple[int, int], Seed] = {}
         self._pieces: dict[tuple[int, int], dict[int, np.ndarray]] = {}
         self.total = self.done = self.steps_left = 0
@@ -55,12 +57,18 @@ class Ledger:
             seeded += ready
         self.scheduler = Scheduler(work, job.chains, job.warmup, processes)
         self._shared = SharedWork(job, self.scheduler)
+        for point, missing in self._missing.items():
+            if missing.any():  # its shared work need not wait for the first seed
+                self._shared.ready(self._need(point, int(np.flatnonzero(missing)[-1])))
         for seed, sample in seeded:
-            if self._shared.ready(seed[0]):
-                self._offer(seed, sample)
+            self._offer(seed, sample)
+
+    def _need(self, number: int, sample: int) -> Need:
+        point = self._job.points[number]
+        return Need(number, point.method.effort(point, sample))
 
     def _seed(self, point: int, sample: int, digest: bytes = seed_digest(None)) -> Seed:
-        return point, work_name(digest, self._job.points[point].method.effort(sample))
+        return point, work_name(digest, self._need(point, sample).effort)
 
     def _stored(self, kind: Kind, point: int, field: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The indices that are missing, those that are stored, and one field of the latter."""
@@ -115,8 +123,9 @@ class Ledger:
         if isinstance(result.task, StepTask):
             self._record_step(result.task, result.entries[0])
         elif isinstance(result.task, SharedTask):
-            for point in self._shared.record(result.task, result.entries[0]):
-                self._offer(self._seed(point, 0), 0)
+            for need in self._shared.record(result.task, result.entries[0]):
+                for seed, sample in self._held.pop(need, ()):
+                    self._offer(seed, sample)
         else:
             self._record_parts(result.task, result)
 
@@ -132,7 +141,9 @@ class Ledger:
         """Have a sample evolved, unless one with the same seed has been or is being."""
         point = seed[0]
         self._missing[point][sample] = False
-        if seed in self._waiting:
+        if not self._shared.ready(need := self._need(point, sample)):
+            self._held.setdefault(need, []).append((seed, sample))
+        elif seed in self._waiting:
             self._waiting[seed].append(sample)
             self.scheduler.skip()
         # What another node wrote may not be visible yet. Then the seed is simply evolved again.

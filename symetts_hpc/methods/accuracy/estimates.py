@@ -71,6 +71,12 @@ def _time_weights(dynamics: Dynamics) -> np.ndarray:
     return weights
 
 
+def weighted_series(point: Point, records: np.ndarray) -> np.ndarray:
+    """C[series, time, sample] of single samples, whose plain L2 norm is that of their spectra."""
+    assert point.dynamics is not None
+    return _series(point.dynamics, records) * np.sqrt(_time_weights(point.dynamics))[:, None]
+
+
 def _shared_out(weights: np.ndarray, times: slice) -> np.ndarray:
     """The weights of some times, for values that are linear between them and constant after the last."""
     count = len(weights[times])

@@ -6,7 +6,6 @@ ever finer levels, until two agree.
 """
 
 import math
-import struct
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from symetts_hpc.calculation.evolution import Evolution, Overrides
-from symetts_hpc.calculation.method import Key
+from symetts_hpc.calculation.method import Key, bits
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.levels import lower_cap
 from symetts_hpc.models.scales import energy_scale
@@ -58,7 +57,7 @@ class Stretch(NamedTuple):
 
 def field_bits(point: Point) -> int:
     """|h| as a whole number, for a key."""
-    return int(struct.unpack("<q", struct.pack("<d", abs(point.field)))[0])
+    return bits(abs(point.field))
 
 
 def static_targets(point: Point) -> tuple[float, float]:

@@ -60,10 +60,11 @@ class TimeStepper:
             return
         rules = self.dynamics.evolution
         steps = subdivisions(interval, rules.step)
+        shares = self.kicks.shares_of_map(states) if rules.weakest_kick else {}
         for key, state in states.items():
             cutoff = rules.cutoff
             if rules.follows_window:
                 # Late times, and a source that the waves hardly contain, count for little.
-                strength = max(self.kicks.strength(key), WEAKEST)
+                strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
                 cutoff /= math.sqrt(window(t, self.dynamics.t_max) * strength)
             evolve(state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse)

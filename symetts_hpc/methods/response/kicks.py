@@ -4,6 +4,7 @@ Only the connected part of C_ij is the same all along a chain. So the central so
 <S_i(t)> <S_j> out of its kicks, and takes their sum over all pairs from φ itself.
 """
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -101,7 +102,15 @@ class Kicks:
             if psi := kick(phi, channel.kick, source.coefficients, rules.cutoff, rules.max_bond):
                 states[index] = psi.astype(dtype)
                 states[index].discarded, states[index].capped = psi.discarded, psi.capped
+        if rules.weakest_kick:
+            shares = self.shares_of_map(states)
+            states = {key: state for key, state in states.items() if shares[key] >= rules.weakest_kick}
         return Start(states, constant)
+
+    def shares_of_map(self, states: Mapping[int, State]) -> dict[int, float]:
+        """As `strength`, but with the weight that each kick has in this very φ."""
+        sizes = {key: self.strength(key) * math.exp(2 * states[key].log_norm) for key in states if key != PHI}
+        return {key: size / max(sizes.values()) for key, size in sizes.items()} | {PHI: 1.0}
 
     def _place_kicks(self) -> None:
         self.sources = sources_of(self.point, self.waves, self._shares)

@@ -8,18 +8,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from symetts_hpc.calculation.findings import Evidence, Finding
-from symetts_hpc.calculation.method import Effort, Pulse
+from symetts_hpc.calculation.method import Arrays, Effort, Key, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import Step
 from symetts_hpc.methods.checks import STATIC_SLACK
 from symetts_hpc.methods.finite_chain import Preparation
+from symetts_hpc.methods.multilevel import levels, pilot
 from symetts_hpc.methods.sampling.checks import error_bar_findings
 from symetts_hpc.methods.sampling.rare_states import rare_state_findings, second_opinions
 from symetts_hpc.models.chain import Chain
 
 COLLAPSES = "mixed", "random", "z"
-FIRST_CHECKED, CHECKED_EVERY = 4, 17
-"""The samples whose systematic error is measured. A prime spreads them over the chains."""
+FIRST_CHECKED, CHECKED_RARITY = 4, 4
+"""The samples whose systematic error is measured. The first ones are evolved at the point's own settings."""
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,48 @@ class MarkovMethod(Preparation):
             'are biased. Use "mixed" or "random".'
         ]
 
-    def effort(self, sample: int) -> Effort:
-        return Effort.CHECKED if sample < FIRST_CHECKED or sample % CHECKED_EVERY == 0 else Effort.PLAIN
+    def effort(self, point: Point, sample: int) -> Effort:
+        if sample < FIRST_CHECKED:
+            return Effort(checked=True)
+        rarity = levels.rarity(sample - FIRST_CHECKED + 1)
+        return Effort(rarity >= CHECKED_RARITY, rarity if levels.applies(point) else None)
+
+    def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+        return [] if point.effort.rarity is None else pilot.missing(point, known)
+
+    def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
+        pilot.do(self, point, key, shelf, pulse)
+        return np.zeros(1)
+
+    def describe_shared(self, key: Key) -> str:
+        return "trying the coarse levels"
+
+    def relative_work(self, point: Point, shelf: Shelf) -> float:
+        if not levels.applies(point):
+            return 1.0
+        plan, rarity = pilot.plan(self, point, shelf, None), point.effort.rarity
+        return plan.work[0] if rarity is None else plan.work_of(rarity)
+
+    def record_dtype(self, point: Point) -> np.dtype:
+        usual = super().record_dtype(point)
+        return np.dtype([*usual.descr, ("level", "u1")]) if levels.applies(point) else usual
+
+    def start_part(
+        self,
+        point: Point,
+        seed: np.ndarray | None,
+        part: int,
+        saved: Arrays | None = None,
+        pulse: Pulse = None,
+        shelf: Shelf | None = None,
+    ) -> Part:
+        from symetts_hpc.methods.multilevel.weighted_run import WeightedRun
+
+        if (rarity := point.effort.rarity) is None:
+            return super().start_part(point, seed, part, saved, pulse, shelf)
+        shelf = {} if shelf is None else shelf
+        weights = pilot.plan(self, point, shelf, pulse).weights(rarity)
+        return WeightedRun(self, point, seed, part, weights, saved, pulse, shelf)
 
     def sample_count(self, requested: int) -> int:
         return requested

@@ -10,7 +10,7 @@ import numpy as np
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
-from symetts_hpc.calculation.method import Effort, Pulse
+from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Stage, Timing
 from symetts_hpc.calculation.transform import Transform
@@ -90,7 +90,7 @@ class Chebyshev(SteppingSolver):
         fewer = math.ceil(COMPANION_SHARE * self.moments)
         if brief:
             return MomentStepper(kicks, fewer, pulse)
-        return MomentStepper(kicks, self.moments, pulse, fewer if kicks.point.effort is Effort.CHECKED else 0)
+        return MomentStepper(kicks, self.moments, pulse, fewer if kicks.point.effort.checked else 0)
 
     def compared(self, dynamics: Dynamics) -> slice:
         return slice(0, dynamics.intervals // 2 + 1, OVERSAMPLING)

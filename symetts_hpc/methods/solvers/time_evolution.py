@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symetts_hpc.analysis.results import finest
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.findings import Evidence, Finding
@@ -81,7 +82,7 @@ class TimeEvolution(SteppingSolver):
         dynamics = point.dynamics
         assert dynamics is not None
         steps = dynamics.times / dynamics.evolution.step
-        undone = np.minimum(records["discarded"].mean(axis=0) * steps / len(point.chain), 1)
+        undone = np.minimum(finest(records)["discarded"].mean(axis=0) * steps / len(point.chain), 1)
         return power * (undone * np.minimum(undone / FROZEN, 1)) ** 2
 
     def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
@@ -94,7 +95,7 @@ class TimeEvolution(SteppingSolver):
         dynamics = point.dynamics
         assert dynamics is not None
         weights = evidence.transform.envelope(dynamics, dynamics.times)
-        loss = float(np.max(weights * evidence.records["discarded"].mean(axis=0)))
+        loss = float(np.max(weights * finest(evidence.records)["discarded"].mean(axis=0)))
         fact = f"the weight discarded in real time, times the window, stays below {loss:.1e}."
         yield checks.discarded_in_real_time(loss, fact)
         yield from checks.window_and_ends(point.chain, dynamics, evidence.transform)

@@ -116,7 +116,7 @@ def cpu_time(entries: list[Entry]) -> Figure | None:
         (total, single), dynamics = grid[:, temperatures.index(temperature)], entry.dynamics
         seconds, bonds = (
             results.elapsed(entry.samples.records),
-            results.mean(entry.samples.records["bond_states"]),
+            results.truncation(dynamics, entry.samples.records).bond_states,
         )
         total.plot(dynamics.times, seconds, label=kind)
         single.loglog(

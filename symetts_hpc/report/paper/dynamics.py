@@ -144,7 +144,7 @@ def heisenberg_bonds(entries: list[Entry]) -> Figure | None:
 def _time_cell(entry: Entry) -> str:
     """The mean time at which a sample's bond reaches the threshold, or a lower bound on it."""
     dynamics = entry.dynamics
-    times = time_reached(dynamics, entry.samples.records)
+    times = time_reached(dynamics, results.finest(entry.samples.records))
     known = np.isfinite(times).all() and dynamics.evolution.max_bond >= THRESHOLD
     return f"{'' if known else '> '}{np.minimum(times, dynamics.t_max).mean():.1f}"
 

@@ -1,0 +1,98 @@
+"""The levels at which a seed is evolved, and how a sample is made of them.
+
+Level 0 has the point's own settings, and each further one is coarser. If one sample in p[l] is evolved at
+level l, a sample is x[coarsest] + Σ p[l] (x[l] − x[l + 1]), over the levels that it reaches. The plain mean
+of such samples is that of level 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.evolution import Overrides
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import defaults, rescaling
+
+CUTOFF_FACTORS = 1, 4, 16
+WEAKEST_KICKS = 0.0, 0.005, 0.03
+RAREST = 8
+"""At least one sample in two to this power reaches every level."""
+SMALLEST_SPACE = 2**12
+"""A chain with no more states has such small bonds that a coarse level saves nothing."""
+MOST_NOISE = 1.25
+"""The factor by which the corrections may raise a sample's variance."""
+WORTHWHILE = 0.8
+"""Of the variance times the work of level 0 alone."""
+_GOLDEN = 0x9E3779B97F4A7C15
+"""The golden section of 2^64."""
+
+
+def applies(point: Point) -> bool:
+    """A cutoff that the job sets is applied as written, and so is that of a Chebyshev expansion."""
+    if point.dynamics is None or not point.dynamics.evolution.follows_window:
+        return False
+    return math.prod(two_s + 1 for two_s in point.chain.two_spins) > SMALLEST_SPACE
+
+
+def rarity(number: int) -> int:
+    """Of the numbers from 1 on, one in 2^r has a rarity of r or more.
+
+    The golden section spreads those evenly, also over every residue, and so over the Markov chains.
+    """
+    return min(RAREST, 64 - (number * _GOLDEN % 2**64).bit_length())
+
+
+def at_level(point: Point, level: int) -> Point:
+    """Only the coarsest level gains from longer steps: at a low cutoff, they let the bonds grow."""
+    dynamics = point.dynamics
+    assert dynamics is not None
+    own = rules = dynamics.evolution
+    if level == len(CUTOFF_FACTORS) - 1:
+        looser = Overrides(tolerance=defaults.LOOSEST_STEP * point.tolerance)
+        longer = defaults.real_time(point.chain, dynamics.t_max, dynamics.intervals, looser, 1.0)
+        rules = min(own, longer, key=lambda each: defaults.layers(each, dynamics.measure_every))
+    rules = replace(
+        own,
+        step=rules.step,
+        order=rules.order,
+        cutoff=rescaling.limited(own.cutoff * CUTOFF_FACTORS[level], own),
+        weakest_kick=WEAKEST_KICKS[level] if dynamics.source == "center" else 0.0,
+    )
+    return replace(point, dynamics=replace(dynamics, evolution=rules))
+
+
+class Plan(NamedTuple):
+    rarities: tuple[int, ...]
+    """From level 0 to the coarsest that is used: the least rarity of a sample that is evolved there."""
+    work: tuple[float, ...]
+    """Of one evolution at each of those levels, in any unit."""
+
+    def weights(self, of_sample: int) -> dict[int, int]:
+        """Of the levels in a sample of this rarity, from the coarsest on."""
+        periods = [2**least if of_sample >= least else 0 for least in self.rarities]
+        weights = np.diff([0, *periods]).tolist()
+        return {level: weight for level, weight in reversed(list(enumerate(weights))) if weight}
+
+    def work_of(self, of_sample: int) -> float:
+        return sum(self.work[level] for level in self.weights(of_sample))
+
+
+def best_plan(work: Sequence[float], changes: Sequence[float]) -> Plan:
+    """That with the least variance times work.
+
+    changes[l] is the mean square of x[l] − x[l + 1], over the variance of a sample.
+    """
+    shares = [2.0 ** -(each + (each < RAREST)) for each in range(RAREST + 1)]
+    best, least = Plan((0,), (work[0],)), WORTHWHILE * work[0]
+    for coarsest in range(1, len(work)):
+        for rarities in combinations_with_replacement(range(RAREST, 0, -1), coarsest):
+            plan = Plan((*rarities, 0), tuple(work[: coarsest + 1]))
+            noise = 1 + sum((2**each - 1) * change for each, change in zip(rarities, changes, strict=False))
+            cost = noise * sum(share * plan.work_of(each) for each, share in enumerate(shares))
+            if noise <= MOST_NOISE and cost < least:
+                best, least = plan, cost
+    return best

@@ -1,0 +1,102 @@
+"""A few coarse evolutions that show how noisy a point's samples are, and what a coarser level saves.
+
+They have seeds of their own, so the plan is independent of the samples that it weights. They count work from
+the bond dimensions, so it does not depend on a clock either.
+"""
+
+import time
+from collections.abc import Mapping
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symetts_hpc.calculation.method import Arrays, Effort, Key, Pulse, Shelf, bits
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import defaults
+from symetts_hpc.methods.accuracy.estimates import weighted_series
+from symetts_hpc.methods.multilevel.levels import CUTOFF_FACTORS, Plan, at_level, best_plan
+from symetts_hpc.methods.samples import seeds
+
+if TYPE_CHECKING:
+    from symetts_hpc.methods.finite_chain import Preparation
+
+SEEDS = {1: 2, 2: 4}
+"""At each level. Level 0 is too costly to try."""
+WARM_UP = 4
+WORK_POWER = 1.5
+"""The ratio of the work of two levels grows by this power from one pair to the next finer one."""
+PREPARATIONS = 4
+"""A Markov step, cooling the seed and its statics take about as long as so many coolings."""
+SAVE_SECONDS = 30.0
+_TRIAL, _UNFINISHED, _PLAN = -1, -2, -3
+"""The first numbers of their keys."""
+
+
+def _key(kind: int, point: Point, *more: int) -> Key:
+    return kind, bits(point.field), bits(point.beta), *more
+
+
+def missing(point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
+    trials = [_key(_TRIAL, point, level, number) for level, count in SEEDS.items() for number in range(count)]
+    return [key for key in trials if key not in known] or [*{_key(_PLAN, point)} - known.keys()]
+
+
+def do(method: "Preparation", point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> None:
+    if key[0] == _TRIAL:
+        _trial(method, point, key[-2], key[-1], shelf, pulse)
+    else:
+        plan(method, point, shelf, pulse)
+
+
+def _trial(
+    method: "Preparation", point: Point, level: int, number: int, shelf: Shelf, pulse: Pulse
+) -> Arrays:
+    """Of the middle part of a sample."""
+    from symetts_hpc.methods.part_run import PartRun, work_of_layer
+
+    key, unfinished = (_key(kind, point, level, number) for kind in (_TRIAL, _UNFINISHED))
+    if (found := shelf.get(key)) is not None:
+        return found
+    seed = next(islice(seeds(point, np.random.default_rng(number), pulse), WARM_UP, None))
+    coarse, part = at_level(point, level).with_effort(Effort()), (len(point.parts) - 1) // 2
+    members = method.members(coarse, seed, shelf, pulse)
+    run = PartRun(method, coarse, seed, part, members.copy, shelf.get(unfinished), pulse, with_statics=False)
+    saved_at = time.monotonic()
+    while not run.done:
+        run.advance()
+        if time.monotonic() > saved_at + SAVE_SECONDS:
+            shelf[unfinished], saved_at = run.snapshot(), time.monotonic()
+    cooling = defaults.layers(point.cooling, point.beta / 2) * work_of_layer(members[0].state.extent())
+    shelf[key] = found = {
+        "series": weighted_series(point, run.result()[None])[..., 0],
+        "work": np.array([run.work, PREPARATIONS * cooling / len(point.parts)]),
+    }
+    return found
+
+
+def _from_trials(trials: Mapping[int, list[Arrays]]) -> Plan:
+    """Each momentum counts alike, however weak it is."""
+    middle, coarse = (np.array([each["series"] for each in trials[level]]) for level in SEEDS)
+    variances = coarse.var(axis=0, ddof=1).sum(axis=-1)
+    squares = (np.abs(middle - coarse[: len(middle)]) ** 2).mean(axis=0).sum(axis=-1)
+    (work, preparing), (less, _) = (
+        np.mean([each["work"] for each in trials[level][: len(middle)]], axis=0) for level in SEEDS
+    )
+    finest = work * max(1.0, work / less) ** WORK_POWER
+    if not (noisy := variances > 1e-3 * variances.mean()).any():
+        return Plan((0,), (finest + preparing,))
+    change = float(np.mean(squares[noisy] / variances[noisy]))
+    # An error falls at least as fast as the cutoff.
+    changes = change * (CUTOFF_FACTORS[1] / CUTOFF_FACTORS[2]) ** 2, change
+    return best_plan([each + preparing for each in (finest, work, less)], changes)
+
+
+def plan(method: "Preparation", point: Point, shelf: Shelf, pulse: Pulse) -> Plan:
+    """From the shelf, as far as it is there."""
+    if (found := shelf.get(key := _key(_PLAN, point))) is None:
+        trial = partial(_trial, method, point, shelf=shelf, pulse=pulse)
+        trials = {level: [trial(level, number) for number in range(count)] for level, count in SEEDS.items()}
+        shelf[key] = found = {name: np.array(each) for name, each in _from_trials(trials)._asdict().items()}
+    return Plan(*(tuple(found[name].tolist()) for name in Plan._fields))
