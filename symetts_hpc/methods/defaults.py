@@ -8,15 +8,17 @@ import math
 from symetts_hpc.calculation.evolution import TOLERANCE, Evolution, Overrides, subdivisions
 from symetts_hpc.methods.rescaling import CUTOFF_PER_ERROR, CUTOFF_PER_STEP
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.presets import azurite
 from symetts_hpc.models.scales import energy_scale, highest_frequency
+from symetts_hpc.models.trotter_error import second_order_error
 
 MAX_BOND = 2000
 SHORT_CHAIN = 12
 LAYERS = {4: 8, 2: 2}
 """Of gates in one step of each order."""
-AZURITE_SLACK = 3.15
-"""Azurite's strongest bond lies inside the gates, so its second-order step can be this much longer."""
+TROTTER_SHARE = 0.4
+"""Of the tolerance."""
+LONGEST_MEASURED = 1.6
+"""Over the bandwidth. Longer steps of second order have errors that its leading term does not show."""
 LOOSEST_STEP = 4.0
 """A step grows only until its error is this many times the usual one. Beyond, the error soon jumps."""
 
@@ -47,11 +49,16 @@ def cutoff_factor(tolerance: float) -> float:
 
 
 def _longest_step(chain: Chain, t_max: float, order: int, tolerance: float = TOLERANCE) -> float:
-    """The step whose Trotter error is about 0.4 of the tolerance. That error grows as t_max step^order."""
+    """The step whose Trotter error has its share of the tolerance. That error grows as t_max step^order.
+
+    The bandwidth gives a step that suits any model. Where strong bonds lie inside the gates, the model's own
+    error allows a longer one.
+    """
     rate = energy_scale(chain)
     step = {2: 0.55, 4: 2.4}[order] / rate * min(1.0, 60 / (rate * t_max)) ** (1 / order)
-    if order == 2 and chain.cell.terms == azurite().terms:
-        step *= AZURITE_SLACK
+    if order == 2 and (own := second_order_error(chain.cell)):
+        measured = math.sqrt(TROTTER_SHARE * TOLERANCE / max(own.of_correlator(t_max), 1e-300))
+        step = max(step, min(measured, LONGEST_MEASURED / rate))
     return step * (_short_margin(chain) ** (1 / order)) * _step_factor(tolerance, order)
 
 

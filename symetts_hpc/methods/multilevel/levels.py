@@ -23,7 +23,7 @@ RAREST = 8
 """At least one sample in two to this power reaches every level."""
 SMALLEST_SPACE = 2**12
 """A chain with no more states has such small bonds that a coarse level saves nothing."""
-MOST_NOISE = 1.25
+MOST_NOISE = 1.3
 """The factor by which the corrections may raise a sample's variance."""
 WORTHWHILE = 0.8
 """Of the variance times the work of level 0 alone."""

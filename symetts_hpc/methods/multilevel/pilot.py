@@ -22,7 +22,7 @@ from symetts_hpc.methods.samples import seeds
 if TYPE_CHECKING:
     from symetts_hpc.methods.finite_chain import Preparation
 
-SEEDS = {1: 2, 2: 4}
+SEEDS = {1: 2, 2: 8}
 """At each level. Level 0 is too costly to try."""
 WARM_UP = 4
 WORK_POWER = 1.5
@@ -76,11 +76,13 @@ def _trial(
     return found
 
 
-def _from_trials(trials: Mapping[int, list[Arrays]]) -> Plan:
-    """Each momentum counts alike, however weak it is."""
+def _from_trials(trials: Mapping[int, list[Arrays]], by_momentum: bool) -> Plan:
+    """`by_momentum`, each counts alike, however weak it is. Otherwise only the whole map does."""
     middle, coarse = (np.array([each["series"] for each in trials[level]]) for level in SEEDS)
     variances = coarse.var(axis=0, ddof=1).sum(axis=-1)
     squares = (np.abs(middle - coarse[: len(middle)]) ** 2).mean(axis=0).sum(axis=-1)
+    if not by_momentum:
+        variances, squares = variances.sum(keepdims=True), squares.sum(keepdims=True)
     (work, preparing), (less, _) = (
         np.mean([each["work"] for each in trials[level][: len(middle)]], axis=0) for level in SEEDS
     )
@@ -98,5 +100,6 @@ def plan(method: "Preparation", point: Point, shelf: Shelf, pulse: Pulse) -> Pla
     if (found := shelf.get(key := _key(_PLAN, point))) is None:
         trial = partial(_trial, method, point, shelf=shelf, pulse=pulse)
         trials = {level: [trial(level, number) for number in range(count)] for level, count in SEEDS.items()}
-        shelf[key] = found = {name: np.array(each) for name, each in _from_trials(trials)._asdict().items()}
+        best = _from_trials(trials, point.dynamics is not None and point.dynamics.source == "all")
+        shelf[key] = found = {name: np.array(each) for name, each in best._asdict().items()}
     return Plan(*(tuple(found[name].tolist()) for name in Plan._fields))

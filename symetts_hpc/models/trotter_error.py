@@ -1,0 +1,100 @@
+"""The error of a second-order Trotter step, measured on a piece of the chain that can be diagonalized.
+
+With A on the even and B on the odd windows, a step τ conserves H + τ² E in place of H. That shifts a level n
+by τ² Σ_m |A_mn|² (E_m − E_n) / 12, which detunes every line, and turns its state by about τ² [A, B] / 12.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import count, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.models.chain import Chain, UnitCell
+from symetts_hpc.models.grouping import grouping
+from symetts_hpc.models.operators import spin_matrices
+
+MOST_STATES = 729
+FEWEST_WINDOWS, ENOUGH_WINDOWS = 3, 5
+
+
+class TrotterError(NamedTuple):
+    """For a step of 1."""
+
+    detuning: float
+    """Of the lines of a spin flip, in the root mean square, in whichever field makes that largest."""
+    turning: float
+
+    def of_correlator(self, t_max: float) -> float:
+        """Relative. Under the window, the root mean square of t is a quarter of t_max."""
+        return math.hypot(self.detuning * t_max / 4, self.turning)
+
+
+def _piece(cell: UnitCell) -> Chain | None:
+    piece, states = None, math.prod(two_s + 1 for two_s in cell.two_spins)
+    for cells in count(2):
+        if states**cells > MOST_STATES:
+            break
+        windows = len(grouping(longer := Chain(cell, cells)).ends) - 1
+        if windows >= FEWEST_WINDOWS and cells > 2 * max(abs(term.offset) for term in cell.terms):
+            piece = longer
+            if windows >= ENOUGH_WINDOWS:
+                break
+    return piece
+
+
+def _add(total: np.ndarray, matrix: np.ndarray, spins: Sequence[int], dimensions: Sequence[int]) -> None:
+    """An operator on some spins to one on all."""
+    states = np.moveaxis(np.arange(len(total)).reshape(dimensions), spins, range(len(spins)))
+    states = states.reshape(len(matrix), -1)
+    total[states[:, None], states[None]] += matrix[..., None]
+
+
+def _even_and_odd(chain: Chain, dimensions: Sequence[int]) -> np.ndarray:
+    """A and B. Two windows share what lies within the site between them."""
+    (cuts, ends, _), parts = grouping(chain), np.zeros((2, *[math.prod(dimensions)] * 2))
+    windows = [range(cuts[first], cuts[last + 1]) for first, last in pairwise(ends)]
+    terms = [((spin,), operator) for spin, operator in chain.on_site]
+    for spins, operator in [*terms, *(((left, right), operator) for left, right, operator in chain.bonds)]:
+        holders = [number for number, window in enumerate(windows) if all(spin in window for spin in spins)]
+        matrix = operator.matrix([chain.two_spins[spin] for spin in spins]) / len(holders)
+        for number in holders:
+            _add(parts[number % 2], matrix, spins, dimensions)
+    return parts
+
+
+@lru_cache(maxsize=8)
+def second_order_error(cell: UnitCell) -> TrotterError | None:
+    """None if no piece that shows it is small enough."""
+    if (chain := _piece(cell)) is None:
+        return None
+    dimensions = [two_s + 1 for two_s in chain.two_spins]
+    even, odd = _even_and_odd(chain, dimensions)
+    lowered = np.indices(dimensions).sum(axis=0).ravel()
+    sectors = [np.flatnonzero(lowered == number) for number in range(lowered.max() + 1)]
+    bases, shifts, commutator = [], [], 0.0
+    for states in sectors:
+        block = np.ix_(states, states)
+        energies, basis = np.linalg.eigh(even[block] + odd[block])
+        squares, gaps = (basis.T @ even[block] @ basis) ** 2, energies - energies[:, None]
+        bases.append(basis)
+        shifts.append((squares * gaps).sum(axis=1) / 12)
+        commutator += (squares * gaps**2).sum()
+
+    raising, size = np.zeros((len(cell.two_spins), *even.shape)), len(cell.two_spins)
+    for matrix, spin in zip(raising, range(chain.cells // 2 * size, len(chain)), strict=False):
+        _add(matrix, spin_matrices(chain.two_spins[spin])[1], (spin,), dimensions)
+    # For each state of each sector: the weight of its lines, and that times their squared detuning.
+    moments = [np.zeros((2, len(states))) for states in sectors]
+    for upper in range(len(sectors) - 1):
+        flips = raising[:, sectors[upper]][:, :, sectors[upper + 1]]
+        weights = ((bases[upper].T @ flips @ bases[upper + 1]) ** 2).sum(axis=0)
+        both = np.stack([weights, weights * (shifts[upper][:, None] - shifts[upper + 1]) ** 2])
+        moments[upper] += both.sum(axis=2)
+        moments[upper + 1] += both.sum(axis=1)
+    hot, coldest = np.hstack(moments).sum(axis=1), [each[:, 0] for each in moments]
+    detuning = max(math.sqrt(squared / weight) for weight, squared in (hot, *coldest))
+    joints = len(grouping(chain).ends) - 2
+    return TrotterError(detuning, math.sqrt(commutator / len(lowered) / joints) / 12)
