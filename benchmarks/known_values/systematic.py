@@ -135,7 +135,9 @@ def check(targets: Targets, name: str, text: str) -> None:
     (point,), count = points_of(text), int(text.partition("samples = ")[2].split()[0])
     seeds = list(seeds_of(point, count)) if point.method.has_markov_chain else [None]
     final = at_final_settings(point, seeds[0])  # which also fills the caches for both timings
-    seconds, records = timed_samples([point.for_sample(index) for index in range(len(seeds))], seeds)
+    # At one level, since the noise of the corrections is no systematic error.
+    efforts = [point.for_sample(index).effort._replace(rarity=None) for index in range(len(seeds))]
+    seconds, records = timed_samples(list(map(point.with_effort, efforts)), seeds)
     plain, _ = timed_samples([final] * len(seeds), seeds)
     print(name + (", refined" if final != point else ""))
     estimates, errors = point.method.systematic(point, records), true_errors(point, seeds, records)

@@ -1,0 +1,168 @@
+"""Multilevel sampling, against full diagonalization and free fermions over the same seeds."""
+
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from symetts_hpc.analysis import results
+from symetts_hpc.calculation.method import Effort
+from symetts_hpc.calculation.records import TIMINGS
+from symetts_hpc.campaign.runner import run_job
+from symetts_hpc.campaign.stopping import Interrupted
+from symetts_hpc.campaign.storage.reader import read_run
+from symetts_hpc.job import parse_job
+from symetts_hpc.methods.multilevel import levels, pilot
+from symetts_hpc.methods.multilevel.levels import RAREST, Plan, at_level, best_plan, rarity
+from symetts_hpc.methods.samples import compute_sample, seeds
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.presets import xxz
+from tests.campaign.support import bits, symetts
+from tests.oracles.states import make_point
+from tests.oracles.systematic import true_errors
+
+JOB = """
+[model]
+name = "xxz"
+sites = 14
+field = 0.5
+[ensemble]
+beta = 1
+samples = {samples}
+chains = 2
+warmup = 2
+[real_time]
+t_max = 4
+{real_time}
+[structure_factor]
+components = ["zz"]
+k = [0.5, 1]
+source = "center"
+elastic = false
+"""
+PLAN = Plan((3, 1, 0), (9.0, 3.0, 1.0))
+
+
+def job_text(samples, real_time=""):
+    return JOB.format(samples=samples, real_time=real_time)
+
+
+@pytest.fixture
+def planned(monkeypatch):
+    """These chains are too short for a coarse level to pay."""
+    monkeypatch.setattr(levels, "SMALLEST_SPACE", 0)
+    monkeypatch.setattr(pilot, "plan", lambda *_: PLAN)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.lists(st.integers(1, RAREST), max_size=2), st.integers(1, 3000))
+def test_the_weights_of_any_first_samples_add_up_to_the_finest_level(rarities, count):
+    plan, totals = Plan((*sorted(rarities, reverse=True), 0), ()), Counter()
+    for number in range(1, count + 1):
+        weights = plan.weights(rarity(number))
+        assert sum(weights.values()) == 1
+        totals.update(weights)
+    totals[0] -= count
+    assert max(map(abs, totals.values())) <= 4 * 2 ** plan.rarities[0]
+
+
+@pytest.mark.parametrize("chains", [2, 3, 8, 16, 17])
+def test_every_chain_gets_its_share_of_the_corrections(chains):
+    counts = Counter(number % chains for number in range(1, 640 * chains) if rarity(number) >= 4)
+    assert len(counts) == chains
+    assert all(abs(count - 40) < 8 for count in counts.values())
+
+
+def test_a_plan_is_coarse_only_where_that_pays():
+    work = 30.0, 4.0, 1.0
+    assert len(best_plan(work, (3e-4, 5e-3)).rarities) == 3
+    assert len(best_plan(work, (0.05, 0.8)).rarities) == 2
+    assert best_plan(work, (0.5, 8.0)).rarities == (0,)
+    assert best_plan((1.1, 1.05, 1.0), (3e-4, 5e-3)).rarities == (0,)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        make_point(Chain(xxz(1, 0.6), 8), 2, 0.4, t_max=8, components=("xx",), real_time={"tolerance": 0.1}),
+        make_point(
+            Chain(xxz(1, 0), 16),
+            2,
+            t_max=8,
+            components=("zz",),
+            transform="sine",
+            momenta=(12 / 17,),
+            real_time={"tolerance": 0.01},
+        ),
+    ],
+    ids=["diagonalization", "free fermions"],
+)
+@pytest.mark.usefixtures("planned")
+def test_the_mean_is_right_where_the_coarse_level_alone_is_not(point, monkeypatch):
+    monkeypatch.setattr(levels, "CUTOFF_FACTORS", (1, 20, 120))
+    chosen = list(islice(seeds(point, np.random.default_rng(0)), 4, 44))
+    records = np.array([compute_sample(point.for_sample(i), seed) for i, seed in enumerate(chosen)])
+    coarse = np.array([compute_sample(at_level(point, 2), seed) for seed in chosen])
+    error, alone = (true_errors(point, chosen, each).correlators for each in (records, coarse))
+    print(error, alone)
+    assert alone > 0.03
+    assert error < alone / 3
+    assert set(records["level"]) == {0, 1, 2}
+    finest = results.truncation(point.dynamics, records).discarded_weight[-1]
+    assert finest < coarse["discarded"][:, -1].mean() / 10
+
+
+@pytest.mark.parametrize("effort", [Effort(False, 1), Effort(True, 4)])
+@pytest.mark.usefixtures("planned")
+def test_restoring_changes_no_bit(effort):
+    point = parse_job(job_text(1).replace("t_max = 4", "t_max = 1.5")).points[0].with_effort(effort)
+    seed = next(seeds(point, np.random.default_rng(0)))
+    run = point.method.start_part(point, seed, 0)
+    while not run.done:
+        run.advance()
+        run = point.method.start_part(point, seed, 0, run.snapshot())
+    unbroken = compute_sample(point, seed)
+    assert (unbroken["has_systematic"], unbroken["level"]) == (effort.checked, 0 if effort.checked else 1)
+    for field in set(unbroken.dtype.names) - set(TIMINGS):
+        assert run.result()[field].tobytes() == unbroken[field].tobytes(), field
+
+
+def test_a_pilot_that_is_stopped_again_and_again_gets_to_the_same_plan(monkeypatch):
+    (point,) = parse_job(job_text(1)).points
+    unbroken = pilot.plan(point.method, point, {}, None)
+
+    class Stopping(dict):
+        def __setitem__(self, key, arrays):
+            super().__setitem__(key, arrays)
+            raise Interrupted
+
+    monkeypatch.setattr(pilot, "SAVE_SECONDS", -1)
+    shelf = Stopping()
+    for stops in range(1000):  # noqa: B007
+        try:
+            plan = pilot.plan(point.method, point, shelf, None)
+            break
+        except Interrupted:
+            continue
+    assert stops > 50
+    assert plan == unbroken
+
+
+def test_ranks_and_extension_change_no_bit(tmp_path):
+    run_job(parse_job(job_text(20)), tmp_path / "plain")
+    (point,) = read_run(tmp_path / "plain").points
+    assert point.records["level"][:4].tolist() == [0] * 4
+    assert point.records["level"].max() > 0
+    for samples in 3, 9:
+        run_job(parse_job(job_text(samples)), tmp_path / "pieces")
+    (path := tmp_path / "job.toml").write_text(job_text(20))
+    assert symetts("run", path, "--out", tmp_path / "pieces", ranks=3).returncode == 0
+    assert bits(tmp_path / "pieces") == bits(tmp_path / "plain")
+
+
+def test_a_cutoff_that_the_job_sets_is_used_for_every_sample():
+    (point,) = parse_job(job_text(20, "cutoff = 1e-3")).points
+    assert {point.for_sample(index).effort.rarity for index in range(20)} == {None}
