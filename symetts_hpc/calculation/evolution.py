@@ -41,7 +41,9 @@ class Evolution:
     refines: bool = False
     """Whether the method goes on from this step and cutoff to finer ones, until it meets the tolerance."""
     weakest_kick: float = 0.0
-    """Of a coarse level, and so never stored: a kick below this share of the strongest is left out."""
+    """A kick below this share of the strongest is left out."""
+    reach: float = math.inf
+    """Spins further from the centre are not evolved. These two are for coarse levels, and are not stored."""
 
     @property
     def has_steps(self) -> bool:

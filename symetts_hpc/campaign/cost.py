@@ -41,6 +41,8 @@ class PointEstimate:
     """The trial ended before any evolution did. Later times cost more, by a factor nobody knows yet."""
     extrapolated: bool = False
     """From evolutions to shorter times, which need less memory."""
+    single_level: bool = False
+    """The trial had no time for the pilot of multilevel sampling, and so leaves out what that saves."""
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,11 @@ class _SharedWork:
         self._summaries: dict[Key, np.ndarray] = {}
         self._seconds_left = seconds
 
-    def try_for(self, point: Point) -> tuple[float, bool]:
+    def try_for(self, point: Point, at_most: float = math.inf) -> tuple[float, bool]:
         """The cost of what the point adds to it, and whether that finished."""
         if not point.method.missing_shared(point, self._summaries):
             return 0.0, True
-        started, pulse = time.process_time(), _alarm(self._seconds_left)
+        started, pulse = time.process_time(), _alarm(min(self._seconds_left, at_most))
         clock = time.perf_counter()
         with suppress(Interrupted):
             while missing := point.method.missing_shared(point, self._summaries):
@@ -177,9 +179,9 @@ def _efforts(job: Job, number: int) -> list[Effort]:
     return [point.method.effort(point, sample) for sample in range(min(job.samples_at(number), 1000))]
 
 
-def _try_samples(job: Job, number: int, seconds: float, shared: _SharedWork) -> PointEstimate:
+def _try_samples(job: Job, number: int, point: Point, seconds: float, shared: _SharedWork) -> PointEstimate:
+    """`point` is the job's, with the effort to try."""
     efforts, pulse = _efforts(job, number), _alarm(seconds)
-    point = job.points[number].with_effort(statistics.mode(efforts))
     seeds: Sequence[np.ndarray | None]
     step_seconds, seeds = _try_chain(job, number, seconds / 3) if job.steps_at(number) else (0.0, [None])
     pieces = point.parts
@@ -212,17 +214,21 @@ def _estimate_points(job: Job, numbers: Sequence[int], seconds: float) -> tuple[
     shared, end, found = _SharedWork(max(0.7 * seconds, SHORTEST_TRIAL)), time.perf_counter() + seconds, []
     for tried, number in enumerate(numbers):
         point = job.points[number].with_effort(statistics.mode(_efforts(job, number)))
-        preparation, ready = shared.try_for(point)
+        optional = point.effort.rarity is not None
+        limit = 0.7 * (end - time.perf_counter()) / (len(numbers) - tried) if optional else math.inf
+        preparation, ready = shared.try_for(point, limit)
+        if single_level := optional and not ready:
+            point, ready = point.with_effort(Effort()), True
         share = max((end - time.perf_counter()) / (len(numbers) - tried), SHORTEST_TRIAL)
         if not ready:
             own = PointEstimate(0.0, 0.0, 0.0, lower_bound=True)
         elif point.chain.infinite and point.dynamics:
             own = _try_light_cone(point, share, shared)
         else:
-            own = _try_samples(job, number, share, shared)
+            own = _try_samples(job, number, point, share, shared)
         if job.samples_at(number) == 1:
             own = replace(own, sample_seconds=own.sample_seconds + preparation)
-        found.append(replace(own, core_hours=own.core_hours + preparation / 3600))
+        found.append(replace(own, core_hours=own.core_hours + preparation / 3600, single_level=single_level))
     return tuple(found)
 
 

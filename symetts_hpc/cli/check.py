@@ -55,6 +55,8 @@ def _print_estimate(job: "Job") -> None:
         f"and {decimal(cost.disk_bytes)} of disk.",
         flush=True,
     )
+    if any(each.single_level for each in cost.points):
+        print("That leaves out what multilevel sampling saves, which took too long to try.", flush=True)
     if saving := saving_without_ends(job, cost):
         print(f"\n{_advice(job, cost, saving)}")
 

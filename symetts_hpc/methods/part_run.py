@@ -157,7 +157,10 @@ class PartRun:
         extents = [state.extent() for state in self._states.values()]
         dynamics = self._kicks.dynamics
         if dynamics.evolution.has_steps:
-            layers = defaults.layers(dynamics.evolution, dynamics.measure_every) + LAYERS_PER_MEASUREMENT
+            evolved = min(1.0, 2 * self._kicks.reach / len(self._point.chain))
+            layers = (
+                evolved * defaults.layers(dynamics.evolution, dynamics.measure_every) + LAYERS_PER_MEASUREMENT
+            )
             self.work += layers * sum(map(work_of_layer, extents))
         largest = {
             "bond_states": max(extent.states for extent in extents),

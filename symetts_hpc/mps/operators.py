@@ -18,7 +18,7 @@ from symetts_hpc.mps.sites import Site
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import SPARE
 from symetts_hpc.tensors import sweeps
-from symetts_hpc.tensors.blocks import Gate, Tensor, no_leg
+from symetts_hpc.tensors.blocks import Bond, Gate, Tensor, layout, no_leg
 from symetts_hpc.tensors.dense_blocks import link
 from symetts_hpc.tensors.paths import Legs, fusions, make_gate, space_of
 from symetts_hpc.tensors.products import contract, mix, project_left
@@ -57,26 +57,51 @@ def _first_bond(symmetry: Symmetry, operator: SpinOperator, dtype: np.dtype) -> 
     return link(0, space_of(symmetry, operator.leg), label, np.ones(1, dtype))
 
 
-def _zip(
-    state: State, first: Tensor, gates: Sequence[Gate], legs: Sequence[Leg], last: Tensor, rule: Truncation
-) -> State | None:
-    """Apply gates (s, w) → (w, s) from right to left, truncating on the way. None stands for zero.
+def _shifted(bond: Bond, shift: int) -> Bond:
+    return Bond(bond.low + shift, bond.sizes)
 
-    `legs` has the w to the left of each site, and `first` and `last` close it at the ends.
+
+def _identity(bond: Bond, space: np.ndarray, shift: int, dtype: np.dtype) -> Tensor:
+    """From a bond to itself with higher labels, through a space of one path."""
+    frame = bond, _shifted(bond, shift), space
+    blocks = [np.eye(size, dtype=dtype).ravel() for size in bond.sizes]
+    return Tensor(*frame, layout(*frame)[0], np.concatenate(blocks))
+
+
+def _zip(
+    state: State,
+    tensors: list[Tensor],
+    first: Tensor,
+    gates: Sequence[Gate],
+    legs: Sequence[Leg],
+    last: Tensor,
+    rule: Truncation,
+    start: int = 0,
+) -> State | None:
+    """Apply gates (s, w) → (w, s) to a list of the state's tensors, from the right. None stands for zero.
+
+    `legs` has the w to the left of each gate, and `first` and `last` close it at the ends. If the gates begin
+    at a later site than the first, those before it take up the label of `first`, which needs an Abelian
+    symmetry, and the result must be orthogonalized.
     """
-    tensors, weights, carried, log_norm = state.tensors, state.weights, last, state.log_norm
-    for index in reversed(range(len(tensors))):
-        theta, space = mix(gates[index], contract(tensors[index], carried)), tensors[index].space
-        if index == 0:
+    weights, carried, log_norm = state.weights, last, state.log_norm
+    for index, (gate, leg) in reversed(list(enumerate(zip(gates, legs, strict=True), start))):
+        theta, space = mix(gate, contract(tensors[index], carried)), tensors[index].space
+        if index == start:
             theta = project_left(first, theta, space)
             norm = float(np.linalg.norm(theta.data))
-            tensors[0] = theta._replace(data=theta.data / (norm or 1))
+            tensors[start] = theta._replace(data=theta.data / (norm or 1))
         else:
-            parts = split(theta, space_of(state.symmetry, legs[index]), space, weights[index], rule)
+            parts = split(theta, space_of(state.symmetry, leg), space, weights[index], rule)
             carried, tensors[index], weights[index], norm = parts[:4]
         if norm == 0:
             return None
         log_norm += math.log(norm)
+    shift = first.right.low - first.left.low
+    for index, tensor in enumerate(tensors[:start]):
+        tensors[index] = tensor._replace(
+            left=_shifted(tensor.left, shift), right=_shifted(tensor.right, shift)
+        )
     return State(state.lattice, state.symmetry, tensors, weights, log_norm)
 
 
@@ -86,7 +111,7 @@ def zip_up(state: State, operator: Mpo, rule: Truncation) -> State | None:
     first = boundary(symmetry, operator[0].before, state.tensors[0].left.low, dtype, left=True)
     last = boundary(symmetry, operator[-1].after, state.sector, dtype, left=False)
     gates = [gate_of(factor, symmetry, rows, dtype, True) for factor in operator]
-    return _zip(state, first, gates, [factor.before for factor in operator], last, rule)
+    return _zip(state, state.tensors, first, gates, [factor.before for factor in operator], last, rule)
 
 
 @lru_cache(maxsize=64)
@@ -115,18 +140,24 @@ def kick(
 ) -> State | None:
     """Σ_j coefficients[j] O_j on a complex128 state, or None if that is zero within the truncation."""
     sites, symmetry, rule = state.lattice.sites, state.symmetry, state.rule(SPARE * cutoff)
-    rows, leftmost = symmetry.rows(state.extent().label), np.argmax(coefficients != 0)
-    gates, start = [], 0
-    for index, site in enumerate(sites):
-        end = start + len(site.two_spins)
-        gate, terms = _kick_gates(symmetry, operator, site, rows, index == 0, index == len(sites) - 1)
-        may_be_idle = 1.0 if start > leftmost else 0.0  # only if a spin further left can still apply O
-        data = np.concatenate([[1.0, may_be_idle], coefficients[start:end]]) @ terms
+    rows, spins = symmetry.rows(state.extent().label), np.flatnonzero(coefficients)
+    if not len(spins):
+        return None
+    cuts = np.cumsum([0] + [len(site.two_spins) for site in sites])
+    leftmost, rightmost = (np.searchsorted(cuts, spins[[0, -1]], side="right") - 1).tolist()
+    # With SU(2), the auxiliary leg must be fused into every bond on its way to the left end.
+    start, gates = 0 if symmetry.slope else leftmost, []
+    for index in range(start, rightmost + 1):
+        gate, terms = _kick_gates(symmetry, operator, sites[index], rows, index == start, index == rightmost)
+        may_be_idle = 1.0 if index > leftmost else 0.0  # only if a spin further left can still apply O
+        data = np.concatenate([[1.0, may_be_idle], coefficients[cuts[index] : cuts[index + 1]]]) @ terms
         gates.append(gate._replace(data=data))
-        start = end
-    first = _first_bond(symmetry, operator, state.dtype)
-    last = link(state.sector, no_leg(), state.sector, np.ones(1, state.dtype))
-    kicked = _zip(state, first, gates, [IDLE + operator.leg] * len(sites), last, rule)
+    first, tensors = _first_bond(symmetry, operator, state.dtype), state.tensors
+    first = _identity(tensors[start].left, first.space, first.right.low, state.dtype)
+    last = _identity(tensors[rightmost].right, no_leg(), 0, state.dtype)
+    kicked = _zip(state, tensors, first, gates, [IDLE + operator.leg] * len(gates), last, rule, start)
+    if kicked is not None and start:
+        kicked.orthogonalize(rule.cutoff)
     negligible = max(rule.cutoff, 1e-12) * np.linalg.norm(coefficients)
     if kicked is None or math.exp(kicked.log_norm - state.log_norm) <= negligible:
         return None

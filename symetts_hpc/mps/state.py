@@ -80,6 +80,12 @@ class State:
         """Bring the weights of an orthogonalized state up to date, and truncate."""
         self.account(sweeps.recondition(*self.packed, self.rule(cutoff, max_bond), False), norm=False)
 
+    def copy(self) -> "State":
+        """No pass writes to the data of a tensor, so the two share them."""
+        twin = State(self.lattice, self.symmetry, self.tensors, self.weights, self.log_norm)
+        twin.discarded, twin.capped = self.discarded, self.capped
+        return twin
+
     def astype(self, dtype: DTypeLike) -> "State":
         """A copy that has discarded nothing yet. A real type is for a state that is real."""
         part = np.asarray if np.issubdtype(dtype, np.complexfloating) else np.real

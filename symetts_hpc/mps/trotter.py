@@ -140,7 +140,14 @@ def apply_layers(layers: list[LayerWork], gates: Any, rule: Truncation, pulse: P
     threads.each(apply, pieces, pulse)
 
 
-def _apply(state: State, propagator: Propagator, layers: slice, rule: Truncation, pulse: Pulse) -> None:
+def _apply(
+    state: State,
+    propagator: Propagator,
+    layers: slice,
+    rule: Truncation,
+    pulse: Pulse,
+    sites: range | None = None,
+) -> None:
     """Apply some layers of its circuit, in batches between pulses."""
 
     def circuit_for(extent: Extent) -> Circuit:
@@ -149,10 +156,12 @@ def _apply(state: State, propagator: Propagator, layers: slice, rule: Truncation
         )
 
     imaginary, circuit = propagator.step.real != 0, circuit_for(state.extent())
-    schedule, ends = (
-        np.concatenate(circuit.schedules[layers]),
-        np.cumsum([*map(len, circuit.schedules[layers])]),
-    )
+    chosen = circuit.schedules[layers]
+    if sites is not None:
+        chosen = [
+            rows[(rows[:, 0] >= sites.start) & (rows[:, 0] + rows[:, 1] <= sites.stop)] for rows in chosen
+        ]
+    schedule, ends = np.concatenate(chosen), np.cumsum([*map(len, chosen)])
     if imaginary:
         state.log_norm += sum(circuit.log_scales[layers])
     outcomes, done = np.zeros((len(schedule), 3)), 0
@@ -179,10 +188,24 @@ def _apply(state: State, propagator: Propagator, layers: slice, rule: Truncation
 
 
 def evolve(
-    state: State, step: float, steps: int, order: int, cutoff: float, max_bond: int, pulse: Pulse = None
+    state: State,
+    step: float,
+    steps: int,
+    order: int,
+    cutoff: float,
+    max_bond: int,
+    pulse: Pulse = None,
+    sites: range | None = None,
 ) -> None:
-    """Apply exp(−iH steps step) at zero field to a complex state."""
-    _apply(state, Propagator(1j * step, steps, order, 0.0), slice(None), state.rule(cutoff, max_bond), pulse)
+    """Apply exp(−iH steps step) at zero field to a complex state, or only its gates within some sites."""
+    _apply(
+        state,
+        Propagator(1j * step, steps, order, 0.0),
+        slice(None),
+        state.rule(cutoff, max_bond),
+        pulse,
+        sites,
+    )
 
 
 def cool(

@@ -27,6 +27,14 @@ def test_a_trial_that_cannot_finish_says_so(finished_run):
     assert estimate(tiny_job(sites=200, t_max=500), seconds=0).lower_bound
 
 
+def test_a_trial_without_time_for_the_pilot_says_so(finished_run):
+    job = tiny_job(100, sites=14, t_max=0.5, momenta=1)
+    for seconds in 0, 600:
+        points = estimate(job, seconds).points
+        assert [each.single_level for each in points] == [seconds == 0] * 2
+        assert all(each.core_hours > 0 for each in points)
+
+
 def test_one_cooling_is_counted_for_all_temperatures():
     statics = INFINITE.partition("[real_time]")[0]
     result = estimate(parse_job(edit(statics, "beta = 2", "beta = { from = 2, to = 1, points = 20 }")), 600)

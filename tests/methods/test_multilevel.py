@@ -1,6 +1,7 @@
 """Multilevel sampling, against full diagonalization and free fermions over the same seeds."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -21,6 +22,7 @@ from symetts_hpc.methods.samples import compute_sample, seeds
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from tests.campaign.support import bits, symetts
+from tests.oracles.infinite_chains import distance
 from tests.oracles.states import make_point
 from tests.oracles.systematic import true_errors
 
@@ -166,3 +168,12 @@ def test_ranks_and_extension_change_no_bit(tmp_path):
 def test_a_cutoff_that_the_job_sets_is_used_for_every_sample():
     (point,) = parse_job(job_text(20, "cutoff = 1e-3")).points
     assert {point.for_sample(index).effort.rarity for index in range(20)} == {None}
+
+
+def test_the_coarsest_level_leaves_the_far_spins_alone_and_hardly_misses_them():
+    point = at_level(make_point(Chain(xxz(), 50), 2, t_max=3, components=("xx",), source="center"), 2)
+    dynamics, seed = point.dynamics, next(seeds(point, np.random.default_rng(0)))
+    assert dynamics.evolution.reach < 10
+    whole = replace(point, dynamics=replace(dynamics, evolution=replace(dynamics.evolution, reach=np.inf)))
+    inside, everywhere = (compute_sample(each, seed)["correlator"] for each in (point, whole))
+    assert 0 < distance(inside, everywhere, dynamics.times) < 0.02

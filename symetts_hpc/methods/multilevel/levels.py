@@ -16,9 +16,17 @@ import numpy as np
 from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import defaults, rescaling
+from symetts_hpc.models.scales import crossing_time
 
 CUTOFF_FACTORS = 1, 4, 16
 WEAKEST_KICKS = 0.0, 0.005, 0.03
+LIGHT_CONES = math.inf, math.inf, 0.7
+"""The share of the light cone at t_max that a central source evolves. The rest stands still.
+
+Where the two meet, the state is disturbed. So this is only for the level whose error the pilot measures.
+"""
+CONE_MARGIN = 4
+"""Cells."""
 RAREST = 8
 """At least one sample in two to this power reaches every level."""
 SMALLEST_SPACE = 2**12
@@ -60,8 +68,12 @@ def at_level(point: Point, level: int) -> Point:
         step=rules.step,
         order=rules.order,
         cutoff=rescaling.limited(own.cutoff * CUTOFF_FACTORS[level], own),
-        weakest_kick=WEAKEST_KICKS[level] if dynamics.source == "center" else 0.0,
     )
+    if level and dynamics.source == "center":
+        cone = len(point.chain) * dynamics.t_max / crossing_time(point.chain)
+        margin = CONE_MARGIN * len(point.chain.cell.two_spins)
+        reach = LIGHT_CONES[level] * cone + margin if cone else math.inf
+        rules = replace(rules, weakest_kick=WEAKEST_KICKS[level], reach=reach)
     return replace(point, dynamics=replace(dynamics, evolution=rules))
 
 

@@ -16,7 +16,7 @@ from symetts_hpc.calculation.method import Arrays, Effort, Key, Pulse, Shelf, bi
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import defaults
 from symetts_hpc.methods.accuracy.estimates import weighted_series
-from symetts_hpc.methods.multilevel.levels import CUTOFF_FACTORS, Plan, at_level, best_plan
+from symetts_hpc.methods.multilevel.levels import Plan, at_level, best_plan
 from symetts_hpc.methods.samples import seeds
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ SEEDS = {1: 2, 2: 8}
 WARM_UP = 4
 WORK_POWER = 1.5
 """The ratio of the work of two levels grows by this power from one pair to the next finer one."""
+CHANGE_RATIO = 8
+"""Of the squared differences of those pairs. Azurite and Heisenberg chains have 5 to 14."""
 PREPARATIONS = 4
 """A Markov step, cooling the seed and its statics take about as long as so many coolings."""
 SAVE_SECONDS = 30.0
@@ -90,9 +92,7 @@ def _from_trials(trials: Mapping[int, list[Arrays]], by_momentum: bool) -> Plan:
     if not (noisy := variances > 1e-3 * variances.mean()).any():
         return Plan((0,), (finest + preparing,))
     change = float(np.mean(squares[noisy] / variances[noisy]))
-    # An error falls at least as fast as the cutoff.
-    changes = change * (CUTOFF_FACTORS[1] / CUTOFF_FACTORS[2]) ** 2, change
-    return best_plan([each + preparing for each in (finest, work, less)], changes)
+    return best_plan([each + preparing for each in (finest, work, less)], (change / CHANGE_RATIO, change))
 
 
 def plan(method: "Preparation", point: Point, shelf: Shelf, pulse: Pulse) -> Plan:

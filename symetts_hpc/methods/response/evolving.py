@@ -8,12 +8,20 @@ from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Start
 from symetts_hpc.mps import threads
+from symetts_hpc.mps.lattice import Lattice
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse, evolve
 
 SINGLE_PRECISION_CUTOFF = 8e-5
 """From this cutoff up, rounding to single precision is far below the truncation error."""
 WEAKEST = 0.01
+
+
+def _within_reach(lattice: Lattice, reach: float) -> range | None:
+    """The sites, or None for all."""
+    ends = np.cumsum([len(site.two_spins) for site in lattice.sites])
+    inside = np.flatnonzero(np.abs(ends - (ends[-1] + 1) / 2) <= reach)
+    return None if len(inside) == len(ends) else range(inside[0], inside[-1] + 1)
 
 
 class TimeStepper:
@@ -23,6 +31,7 @@ class TimeStepper:
         self.kicks, self.dynamics, self.pulse = kicks, kicks.dynamics, pulse
         self.stages, self.whole = range(self.dynamics.intervals + 1)[only or slice(None)], only is None
         self.steps = len(self.stages)
+        self.sites = _within_reach(kicks.lattice, kicks.reach)
 
     def scalars(self, typical: State) -> dict[str, float]:
         return {}
@@ -67,4 +76,6 @@ class TimeStepper:
                 # Late times, and a source that the waves hardly contain, count for little.
                 strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
                 cutoff /= math.sqrt(window(t, self.dynamics.t_max) * strength)
-            evolve(state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse)
+            evolve(
+                state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse, self.sites
+            )

@@ -85,6 +85,11 @@ class Kicks:
         """Whether every kick is."""
         return self.dynamics.source == "center" or not self.waves.imag.any()
 
+    @property
+    def reach(self) -> float:
+        """Of the evolution from the centre, in spins. The means are needed all along the chain."""
+        return math.inf if self._connected else self.dynamics.evolution.reach
+
     def start(self, typical: State, dtype: DTypeLike, pulse: Pulse) -> Start:
         rules, phi = self.dynamics.evolution, typical.astype(np.complex128)
         phi.log_norm, phi.lattice = 0.0, self.lattice

@@ -14,6 +14,10 @@ from symetts_hpc.mps.product_states import classical_state, symmetric_state
 from symetts_hpc.mps.state import State
 from symetts_hpc.tensors.symmetry import NONE, U1, Symmetry
 
+RECENT_SEEDS = 2
+"""A seed and its companion are cooled once for all the parts that one process evolves in a row."""
+_recent: dict[tuple, State] = {}
+
 
 class TypicalState:
     """The METTS of a classical product state, whose rows are (θ, φ, n) as in `mps.product_states`.
@@ -58,7 +62,12 @@ class TypicalState:
 
 def cooled_seed(point: Point, symmetry: Symmetry, seed: np.ndarray, pulse: Pulse = None) -> State:
     """Of a symmetry product state. On its definite Sz the field is a mere factor, which the norm lacks."""
-    return cooled(point, symmetric_state(lattice_of(point.chain), symmetry, seed), 0.0, pulse)
+    key = point.chain, point.beta, point.cooling, symmetry, seed.tobytes()
+    if key not in _recent:
+        while len(_recent) >= RECENT_SEEDS:
+            del _recent[next(iter(_recent))]
+        _recent[key] = cooled(point, symmetric_state(lattice_of(point.chain), symmetry, seed), 0.0, pulse)
+    return _recent[key].copy()
 
 
 def cooled_without_symmetry(point: Point, rows: np.ndarray, pulse: Pulse = None) -> State:
