@@ -133,12 +133,15 @@ def seed_state(point: Point, seed: np.ndarray) -> State:
     return symmetric_state(lattice_of(point.chain), point.method.symmetry(point), seed)
 
 
+def launcher(ranks: int) -> list[str]:
+    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+
+
 def run_job(job: str, run: Path, ranks: int) -> list[dict[str, Any]]:
     """Run a job file's text as a user would, and return the exported points."""
     command = [sys.executable, "-m", "symetts_hpc"]
-    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
     (path := run.with_suffix(".toml")).write_text(job, encoding="utf-8")
-    subprocess.run([*launcher, *command, "run", path, "--out", run], check=True, env=dict(os.environ))
+    subprocess.run([*launcher(ranks), *command, "run", path, "--out", run], check=True, env=dict(os.environ))
     return json.loads(subprocess.check_output([*command, "export", run, "--format", "json"]))["points"]
 
 

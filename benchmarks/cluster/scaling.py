@@ -1,33 +1,68 @@
 """A simulation of the paper's azurite campaign on 400 and 4,000 workers.
 
 The scheduler is the real one, and the clock is simulated. Each task takes a time drawn from those in
-task_times.json, which `python -m benchmarks.speed.map_cost --only task_times` measures anew. No network or
-file system is modelled.
+task_times.json, which --measure renews in about ten minutes.
 """
 
+from benchmarks.common import JOBS, Targets, seeds_of  # isort: skip
+
+import argparse
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cluster import scratch
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.scheduling import kernel_loading
-from symetts_hpc.campaign.scheduling.scheduler import StepTask, Task
+from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask, Task
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import Job, load_job
-from tests.campaign.simulation import Campaign, efficiency, simulate
+from symetts_hpc.methods.multilevel import pilot
+from symetts_hpc.methods.multilevel.levels import Plan, at_level
+from tests.campaign.simulation import Campaign, simulate
 from tests.campaign.support import tiny_job
 
-JOB = Path(__file__).parents[2] / "jobs" / "azurite_paper.toml"
 TIMES = Path(__file__).with_name("task_times.json")
-REPEATS = 10
+REPEATS, TIMED_SEEDS = 10, 3
+MESSAGE, CHECKPOINT = 1e-3, 1e-2
+"""Assumed seconds: the master's share of the network and the file system for each message, and a worker's for
+saving a finished part."""
+CHECKED = 1.2
+"""The time of a checked sample over that of a plain one."""
+
+
+def _seconds(work: Callable[..., object], *arguments: object) -> float:
+    started = time.process_time()
+    work(*arguments)
+    return round(time.process_time() - started, 3)
+
+
+def _evolve_part(point: Point, seed: np.ndarray) -> None:
+    run = point.method.start_part(point, seed, 1)
+    while not run.done:
+        run.advance()
+
+
+def task_times(point: Point) -> dict:
+    """The parts are those of a few seeds at each level."""
+    shelf, chain, seeds, steps = {}, seeds_of(point, 4 * TIMED_SEEDS, warmup=0), [], []
+    trials = [_seconds(point.method.do_shared, point, key, shelf, None) for key in pilot.missing(point, {})]
+    plan = pilot.plan(point.method, point, shelf, None)
+    for _ in range(4 * TIMED_SEEDS):
+        steps.append(_seconds(lambda: seeds.append(next(chain))))
+    levels = [at_level(point, level) for level in range(len(plan.rarities))]
+    parts = [[_seconds(_evolve_part, each, seed) for each in levels] for seed in seeds[3::4]]
+    return {"steps": steps, "pilot": trials, "rarities": plan.rarities, "parts": parts}
 
 
 def measure_service() -> float:
     """The master's seconds for a task, at most: all that a real run spends outside its tasks."""
-    job = tiny_job(300, sites=20, momenta=4)
+    job = tiny_job(300, sites=12, momenta=4)
+    kernel_loading.warm(job.points)
     with scratch() as directory:
         started = time.perf_counter()
         run_job(job, directory)
@@ -35,53 +70,62 @@ def measure_service() -> float:
         points = read_run(directory).points
     steps = points[0].step_energies.size
     inside = sum(point.sample_seconds * job.samples + point.step_seconds * steps for point in points)
-    return round((wall - inside) / (len(points) * (job.samples + steps)), 6)
+    return (wall - inside) / (len(points) * (job.samples + steps))
 
 
-def report(job: Job, measured: dict, workers: int) -> None:
-    pieces, points = job.points[0].parts, measured["points"]
-    campaign = Campaign(len(points), job.samples, len(pieces), job.chains, job.warmup)
-    size = np.array([len(piece) / len(pieces[0]) for piece in pieces])
-    results = []
-    for repeat in range(REPEATS):
-        rng = np.random.default_rng(repeat)
-        step_times = np.array([rng.choice(p["steps"], job.samples + job.warmup * job.chains) for p in points])
-        # The cost belongs to the seed, so the parts of a sample are slow or quick together.
-        part_times = np.array([np.outer(rng.choice(p["parts"], job.samples), size) for p in points])
+def _drawn(job: Job, point: Point, measured: dict, rng: np.random.Generator) -> np.ndarray:
+    """Seconds as [sample, part]. The cost belongs to the seed, so its parts are slow or quick together."""
+    plan, seconds = Plan(tuple(measured["rarities"]), ()), []
+    for sample, by_level in enumerate(rng.choice(measured["parts"], job.samples)):
+        checked, rarity = point.for_sample(sample).effort
+        levels = [0] if rarity is None else plan.weights(rarity)
+        seconds.append(sum(by_level[level] * (CHECKED if checked and not level else 1) for level in levels))
+    return np.outer(seconds, [len(part) / len(point.parts[0]) for part in point.parts])
 
-        def seconds(
-            task: Task, step_times: np.ndarray = step_times, part_times: np.ndarray = part_times
-        ) -> float:
-            if isinstance(task, StepTask):
-                return step_times[task.point, task.step]
-            return part_times[task.point, task.sample, task.parts].sum()
 
-        spans = simulate(campaign, workers, seconds, measured["service"])
-        # No schedule can end a sample before the chain has led to it and its longest part has run.
-        reached = np.zeros_like(step_times)
-        for chain in range(job.chains):
-            reached[:, chain :: job.chains] = step_times[:, chain :: job.chains].cumsum(axis=1)
-        path = (reached[:, job.warmup * job.chains :] + part_times.max(axis=2)).max()
-        work = step_times.sum() + part_times.sum()
-        wall, bound = max(span.end for span in spans), min(1, work / workers / path)
-        results.append(
-            (efficiency(spans, workers), bound, wall, part_times.max(), reached.max(), work / 3600)
-        )
-    reached, bound, wall, task, chain, hours = np.mean(results, axis=0)
-    print(
-        f"{workers:5} workers: efficiency {reached:.1%} (lowest of {REPEATS}: {min(results)[0]:.1%}), "
-        f"bound {bound:.1%}; wall {wall:.0f} s, longest task {task:.0f} s, longest chain {chain:.0f} s, "
-        f"{hours:.0f} core-hours"
+def _one_campaign(job: Job, measured: list[dict], workers: int, service: float, repeat: int) -> list[float]:
+    """The efficiency, the wall time, the longest task and the core-hours."""
+    rng, first = np.random.default_rng(repeat), job.points[0]
+    steps = np.array([rng.choice(each["steps"], job.samples + job.warmup * job.chains) for each in measured])
+    parts = np.array([_drawn(job, *each, rng) for each in zip(job.points, measured, strict=True)])
+    pilots = np.array([each["pilot"] for each in measured])
+
+    def seconds(task: Task) -> float:
+        if isinstance(task, StepTask):
+            return steps[task.point, task.step]
+        if isinstance(task, SharedTask):
+            return pilots[task.point, task.key[0]] + CHECKPOINT
+        return (parts[task.point, task.sample, task.parts] + CHECKPOINT).sum()
+
+    campaign = Campaign(len(job.points), job.samples, len(first.parts), job.chains, job.warmup)
+    spans = simulate(
+        campaign, workers, seconds, service, lambda i: first.for_sample(i).effort, pilots.shape[1]
     )
+    work, wall = steps.sum() + parts.sum() + pilots.sum(), max(span.end for span in spans)
+    return [work / workers / wall, wall, parts.max(), work / 3600]
 
 
 def main() -> None:
-    job, measured = load_job(JOB), {"points": json.loads(TIMES.read_text())}
-    kernel_loading.warm(tiny_job().points)
-    measured["service"] = measure_service()
-    print(f"The master spends {measured['service'] * 1e3:.1f} ms on a task.")
-    for workers in 400, 4000:
-        report(job, measured, workers)
+    parser, targets = argparse.ArgumentParser(description=__doc__), Targets()
+    parser.add_argument("--measure", action="store_true", help="renew task_times.json first")
+    job = load_job(JOBS / "azurite_paper.toml")
+    if parser.parse_args().measure:
+        kernel_loading.warm(job.points)
+        TIMES.write_text("[\n" + ",\n".join(json.dumps(task_times(each)) for each in job.points) + "\n]\n")
+    measured, service = json.loads(TIMES.read_text()), measure_service() + MESSAGE
+    print(f"       The master spends {service * 1e3:.1f} ms on a message.")
+    for workers, target in (400, 0.9), (4000, None):
+        results = [_one_campaign(job, measured, workers, service, repeat) for repeat in range(REPEATS)]
+        efficiency, wall, task, hours = np.mean(results, axis=0)
+        text = (
+            f"{workers} workers: efficiency {efficiency:.1%} (lowest of {REPEATS}: {min(results)[0]:.1%}), "
+            f"wall {wall:.0f} s, longest task {task:.0f} s, {hours:.0f} core-hours"
+        )
+        if target:
+            targets.check(f"{text} (target {target:.0%})", efficiency > target)
+        else:
+            print(f"       {text}")
+    targets.exit()
 
 
 if __name__ == "__main__":

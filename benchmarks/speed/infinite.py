@@ -2,40 +2,21 @@
 
 from benchmarks.common import JOBS, Runs, azurite_job, peak_of_children, run_checks, series, timed  # isort: skip
 
-import json
 import math
-import os
 import re
-import resource
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
-import h5py
 import numpy as np
 
-from benchmarks.common import seeds_of
-from symetts_hpc.calculation.point import Point
+from benchmarks.speed.sampling import MOMENTA, released_seconds, seconds_of_children
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.precompile import precompile
-from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.mps import threads
 from tests.oracles import infinite_chains
 from tests.oracles.infinite_chains import distance, point_of, record_of
 
-RELEASE = "79c0a66"
-SAMPLED_ERRORS = {
-    ("14 T", "4.125 K"): 0.040,
-    ("20 T", "4.125 K"): 0.018,
-    ("27 T", "4.125 K"): 0.063,
-    ("14 T", "8.25 K"): 0.059,
-    ("20 T", "8.25 K"): 0.056,
-    ("27 T", "8.25 K"): 0.090,
-}
-"""Of that release's maps with 240 samples each. They took 4.0 core-hours."""
 PEER_STEPS, PEER_CUTOFFS = (0.05, 0.04, 0.03, 0.025, 0.02), (1e-5, 3e-6, 1e-6)
 CROSSOVER = {
     "spin ½, h = 1, β = 4, t_max = 12": {"field": 1, "beta": 4, "t_max": 12},
@@ -43,7 +24,6 @@ CROSSOVER = {
     "spin 1, h = 1, β = 2, t_max = 3": {"spins": [1], "field": 1, "beta": 2, "t_max": 3},
     "spin 1, h = 1, β = 20, t_max = 3": {"spins": [1], "field": 1, "beta": 20, "t_max": 3},
 }
-MOMENTA = "{ from = 0, to = 2, points = 61 }"
 
 
 def _one_map(temperature: str) -> str:
@@ -110,49 +90,19 @@ def two_threads(runs: Runs) -> None:
     runs.check("they give the same bits", same)
 
 
-def _seconds_of_children() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def _released_samples(runs: Runs, field: str, temperature: str, count: int) -> float:
-    """The mean seconds of one, with its Markov step."""
-    source, out = runs.directory / RELEASE, runs.directory / f"released-{field}-{temperature}"
-    if not source.exists():
-        source.mkdir()
-        archive = subprocess.check_output(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parent.parent.parent
-        )
-        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-    chains = f"chains = {count}\nwarmup = 4"
-    text = azurite_job(field, temperature, k=MOMENTA, source="center", samples=count, ensemble=chains)
-    (path := runs.directory / "released.toml").write_text(text, encoding="utf-8")
-    command = [sys.executable, "-m", "symetts_hpc", "run", path, "--out", out]
-    subprocess.run(
-        command, cwd=source, env=os.environ | {"PYTHONPATH": str(source)}, check=True, capture_output=True
-    )
-    assert json.loads((out / "run.json").read_text(encoding="utf-8"))["format"] == 1
-    with h5py.File(out / "samples.h5") as file:
-        return sum(float(file[f"points/0/{name}"]["seconds"].mean()) for name in ("samples", "steps"))
-
-
 def azurite(runs: Runs) -> None:
     """Seeds differ in cost by a factor of ten or more, so the projection from a few is rough."""
     precompile()
-    before = _seconds_of_children()
+    before = seconds_of_children()
     points = runs.run("azurite", (JOBS / "azurite_infinite.toml").read_text(encoding="utf-8"))
-    ours, peak = _seconds_of_children() - before, peak_of_children()
+    ours, peak = seconds_of_children() - before, peak_of_children()
     run = read_run(runs.directory / "azurite")
     for point, exported, stored in zip(run.job.points, points, run.points, strict=True):
         error, (record,) = exported["systematic"]["correlators"], stored.records
         text = f"{record['seconds']:.0f} s, D = {record['bond_states'].max()}, estimated error {error:.2%}"
         runs.check(f"{run.job.describe(point)}: {text}", error <= 0.01)
     runs.check(f"the largest rank peaked at {peak:.0f} MB (target 1,000)", peak < 1000)
-    theirs = 0.0
-    for where, error in SAMPLED_ERRORS.items():
-        seconds = _released_samples(runs, *where, 3)
-        theirs += seconds * 240 * (error / 0.02) ** 2
-        print(f"       {', '.join(where)}: a sample of {RELEASE} takes {seconds:.1f} s")
+    theirs = released_seconds(runs, 3)
     text = f"{ours / 60:.1f} core-minutes, against {theirs / 3600:.0f} core-hours for sampling to 2%"
     runs.check(f"{text}: {theirs / ours:.0f} times (target 150)", theirs >= 150 * ours)
 
@@ -169,26 +119,24 @@ def against_sampling(runs: Runs) -> None:
     runs.check(f"SYMETTS is {off:.1%} away, and its error bars are {noise:.1%}", off < 1.5 * noise)
 
 
-def _seconds_for(point: Point, error: float) -> float:
-    """Of as many samples as that error needs, from six of them with their Markov steps."""
-    seeding, seeds = timed(list, seeds_of(point, 6, warmup=4))
-    evolving, records = timed(lambda: [compute_sample(point, seed) for seed in seeds])
-    values = np.array([record["correlator"] for record in records])
-    mean, scatter = values.mean(axis=0), values.std(axis=0, ddof=1)
-    needed = math.ceil((distance(mean + scatter, mean, point.dynamics.times) / error) ** 2)
-    return max(needed, 20) * (seeding / 10 + evolving / 6)
+def _seconds_for(runs: Runs, name: str, text: str, error: float) -> float:
+    """Of as many samples as that error needs, from those of the job, but of no fewer."""
+    seconds, _ = timed(run_job, job := parse_job(text), runs.directory / name)
+    values = read_run(runs.directory / name).points[0].records["correlator"]
+    mean, bars = values.mean(axis=0), values.std(axis=0, ddof=1) / math.sqrt(job.samples)
+    return seconds * max(1, (distance(mean + bars, mean, job.points[0].dynamics.times) / error) ** 2)
 
 
 def crossover(runs: Runs) -> None:
-    """Maps of zz to 2%, beside at least 20 samples of 48 spins with a central source. There is no target."""
+    """Maps of zz to 2%, beside at least 32 samples of 48 spins with a central source. There is no target."""
     precompile()
-    for name, settings in CROSSOVER.items():
+    for number, (name, settings) in enumerate(CROSSOVER.items()):
         settings = settings | {"k": "{ from = 0.1, to = 1, points = 10 }", "accuracy": "tolerance = 0.02"}
         seconds, record = timed(record_of, point_of(infinite_chains.job(**settings)))
         finite = infinite_chains.job(
-            **settings, sites=48, ensemble="samples = 20", structure_factor='source = "center"'
+            **settings, sites=48, ensemble="samples = 32\nwarmup = 3", structure_factor='source = "center"'
         )
-        sampling = _seconds_for(point_of(finite), 0.02)
+        sampling = _seconds_for(runs, f"crossover-{number}", finite, 0.02)
         print(
             f"       {name}: {seconds:.0f} s, D = {record['bond_states'].max()}; sampling {sampling:.0f} s",
             flush=True,

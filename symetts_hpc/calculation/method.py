@@ -37,6 +37,11 @@ class Effort(NamedTuple):
     rarity: int | None = None
     """With multilevel sampling: one sample in 2^rarity is evolved at least as finely."""
 
+    @property
+    def rank(self) -> int:
+        """Rises with the cost."""
+        return 64 * self.checked if self.rarity is None else self.rarity
+
 
 class Shelf(Protocol):
     """Where a job's shared work is kept. It may forget."""

@@ -1,10 +1,13 @@
 """The real scheduler on a simulated clock."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
-from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, StepTask, Task, Work
+from symetts_hpc.calculation.method import Effort
+from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Task, Work
 
 
 class Campaign(NamedTuple):
@@ -22,14 +25,25 @@ class Span(NamedTuple):
 
 
 def simulate(
-    campaign: Campaign, workers: int, seconds: Callable[[Task], float], service: float = 0.0
+    campaign: Campaign,
+    workers: int,
+    seconds: Callable[[Task], float],
+    service: float = 0.0,
+    effort: Callable[[int], Effort] = lambda sample: Effort(),
+    pilot_tasks: int = 0,
 ) -> list[Span]:
-    """When each task runs. The master computes nothing, and takes `service` seconds over each message."""
+    """When each task runs. The master computes nothing, and takes `service` seconds over each message.
+
+    A sample with a rarity waits for its point's pilot tasks.
+    """
     offset = campaign.warmup * campaign.chains
     work = Work(range(campaign.samples + offset), campaign.samples, campaign.parts)
     scheduler = Scheduler(
         dict.fromkeys(range(campaign.points), work), campaign.chains, campaign.warmup, workers + 1
     )
+    for point, number in product(range(campaign.points), range(pilot_tasks)):
+        scheduler.add_shared(SharedTask(point, (number,)))
+    pilots_left, seeded = [pilot_tasks] * campaign.points, defaultdict(list)
     spans: list[Span] = []
     running: list[tuple[float, int]] = []
     now = 0.0
@@ -44,10 +58,17 @@ def simulate(
         now = max(now, end) + service
         if isinstance(task, SampleTask):
             scheduler.parts_done(task, end - start)
+            continue
+        if isinstance(task, SharedTask):
+            pilots_left[task.point] -= 1
         else:
             scheduler.step_done(task)
-            if task.step >= offset:
-                scheduler.seed_ready(task.point, task.step - offset)
+            seeded[task.point] += [task.step - offset] if task.step >= offset else []
+        for sample in seeded.pop(task.point, ()):
+            if pilots_left[task.point] and effort(sample).rarity is not None:
+                seeded[task.point].append(sample)
+            else:
+                scheduler.seed_ready(task.point, sample, effort(sample).rank)
 
 
 def efficiency(spans: list[Span], workers: int) -> float:

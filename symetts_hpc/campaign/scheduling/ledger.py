@@ -156,7 +156,7 @@ class Ledger:
         else:
             self._waiting[seed] = [sample]
             self._seeds[point, sample] = seed
-            self.scheduler.seed_ready(point, sample)
+            self.scheduler.seed_ready(point, sample, need.effort.rank)
 
     def _record_parts(self, task: SampleTask, result: Result) -> None:
         point, key = task.point, (task.point, task.sample)

@@ -36,6 +36,17 @@ class SharedTask(NamedTuple):
 Task = StepTask | SampleTask | SharedTask
 
 
+class _Ready(NamedTuple):
+    """A sample that has a seed."""
+
+    precedence: int
+    """Minus its rank once the schedule is ending, and 0 before."""
+    sample: int
+    first_part: int
+    """That nobody has started."""
+    rank: int
+
+
 class _Point:
     def __init__(self, parts: int) -> None:
         self.parts = parts
@@ -43,8 +54,8 @@ class _Point:
         """The steps that each chain has yet to start."""
         self.free_chains: list[tuple[int, int]] = []
         """A heap of the chains that can move, under the sample that each leads to next."""
-        self.ready: list[tuple[int, int]] = []
-        """A heap of the samples that have a seed, each with its first part that nobody has started."""
+        self.ready: list[_Ready] = []
+        """A heap."""
         self.seconds = 0.0
         self.timed_parts = 0
 
@@ -67,7 +78,7 @@ class Scheduler:
     """Chain steps go first while seeds are short, since a chain cannot be hurried later.
 
     Samples go out whole and in order, so that all points fill evenly. When few are left, they are split
-    into their parts and the slowest point goes first, which leaves short tasks to fill the last gaps.
+    into their parts. Costly samples and slow points then go first, and short tasks fill the last gaps.
     """
 
     def __init__(self, work: Mapping[int, Work], chains: int, warmup: int, processes: int) -> None:
@@ -75,6 +86,7 @@ class Scheduler:
         self._points = {number: _Point(left.parts) for number, left in work.items()}
         self._shared: deque[SharedTask] = deque()
         self._unstarted = sum(left.samples for left in work.values())
+        self._ranked = False
         for number, left in work.items():
             point = self._points[number]
             for step in left.steps:
@@ -94,8 +106,9 @@ class Scheduler:
     def step_done(self, task: StepTask) -> None:
         self._release(self._points[task.point], task.step % self._chains)
 
-    def seed_ready(self, point: int, sample: int) -> None:
-        heapq.heappush(self._points[point].ready, (sample, 0))
+    def seed_ready(self, point: int, sample: int, rank: int = 0) -> None:
+        """Among the samples of a point, one of higher rank takes at least as long."""
+        heapq.heappush(self._points[point].ready, _Ready(-rank * self._ranked, sample, 0, rank))
 
     def skip(self) -> None:
         """Note that a sample needed no evolution."""
@@ -131,12 +144,16 @@ class Scheduler:
     def _overdue(self, sample: int) -> bool:
         """Whether a seed far before this one still waits. Where seeds recur, they are short for ever."""
         behind = sample - LOOKAHEAD * self._processes - self._chains
-        return not self._ending and any(p.ready and p.ready[0][0] < behind for p in self._points.values())
+        return not self._ending and any(p.ready and p.ready[0].sample < behind for p in self._points.values())
 
     def _next_sample(self) -> SampleTask | None:
         ending = self._ending
+        if ending and not self._ranked:
+            self._ranked = True
+            for point in self._points.values():
+                point.ready = sorted(each._replace(precedence=-each.rank) for each in point.ready)
         ready = [
-            (-point.part_seconds if ending else 0, point.ready[0], number)
+            (point.ready[0].precedence, -point.part_seconds if ending else 0, point.ready[0], number)
             for number, point in self._points.items()
             if point.ready
         ]
@@ -144,10 +161,10 @@ class Scheduler:
             return None
         *_, number = min(ready)
         point = self._points[number]
-        sample, first = heapq.heappop(point.ready)
+        _, sample, first, _ = chosen = heapq.heappop(point.ready)
         parts = range(first, first + 1 if ending else point.parts)
         if parts.stop < point.parts:
-            heapq.heappush(point.ready, (sample, parts.stop))
+            heapq.heappush(point.ready, chosen._replace(first_part=parts.stop))
         if first == 0:
             self._unstarted -= 1
         return SampleTask(number, sample, parts)
