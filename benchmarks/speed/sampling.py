@@ -30,6 +30,8 @@ RELEASED_ERRORS = {
     ("27 T", "8.25 K"): 0.090,
 }
 """Of that release's maps with 240 samples each. They took 4.0 core-hours."""
+FACTORS = (1, 1, 1, 1), (1.03, 1, 0.97, 1.02), (0.97, 1, 1.04, 0.97)
+"""On azurite's J1, J2, J3 and Jm."""
 MOMENTA, ERROR = "{ from = 0, to = 2, points = 61 }", 0.02
 
 
@@ -100,9 +102,7 @@ def other_couplings(runs: Runs) -> None:
     precompile()
     for source, level in ("all", 0), ("center", 2):
         text = azurite_job(source=source, k="[0.8]" if source == "all" else MOMENTA)
-        points = [
-            _diamond(text, *each) for each in ((1, 1, 1, 1), (1.03, 1, 0.97, 1.02), (0.97, 1, 1.04, 0.97))
-        ]
+        points = [_diamond(text, *each) for each in FACTORS]
         seconds = [
             [timed(compute_sample, at_level(point, level), seed)[0] for point in points]
             for seed in seeds_of(points[0], 6, every=3)
