@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import kernel, leaf
+from symetts_hpc.tensors.compiler import helper, kernel, leaf, routine
 
 
 class Bond(NamedTuple):
@@ -51,9 +51,15 @@ def lookup(table: np.ndarray, q_left: int, q_right: int) -> int:
     return table[min(max(q_left, 0), table.shape[0] - 1), column]
 
 
-@leaf
+@helper
 def size_of(bond: Bond, q: int) -> int:
     return bond.sizes[q - bond.low] if 0 <= q - bond.low < len(bond.sizes) else 0
+
+
+@helper
+def within(low: int, count: int, q: int, reach: int) -> range:
+    """Which of `count` labels from `low` on lie within reach of q."""
+    return range(max(q - reach - low, 0), min(q + reach + 1 - low, count))
 
 
 @kernel
@@ -64,41 +70,56 @@ def no_leg() -> np.ndarray:
     return space
 
 
+@routine
+def _count_paths(first: np.ndarray, second: np.ndarray, fused: np.ndarray) -> None:
+    reach, other = first.shape[1] // 2, second.shape[1] // 2
+    for q in range(len(fused)):
+        for column in range(fused.shape[1]):
+            fused[q, column] = 0
+        for step in range(2 * reach + 1):
+            middle = q + step - reach
+            paths = lookup(first, q, middle)
+            for onward in range(2 * other + 1 if paths else 0):
+                fused[q, step + onward] += paths * lookup(second, middle, middle + onward - other)
+
+
 @kernel
 def fuse(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     reach = first.shape[1] // 2
-    span = reach + second.shape[1] // 2
     rows = first.shape[0] if second.shape[0] == 1 else max(first.shape[0], second.shape[0] + reach)
-    fused = np.empty((rows, 2 * span + 1), np.int64)
-    for q in range(rows):
-        for column in range(2 * span + 1):
-            count = 0
-            for middle in range(q - reach, q + reach + 1):
-                count += lookup(first, q, middle) * lookup(second, middle, q + column - span)
-            fused[q, column] = count
+    fused = np.empty((rows, first.shape[1] + second.shape[1] - 1), np.int64)
+    _count_paths(first, second, fused)
     return fused
+
+
+@routine
+def _place_blocks(left: Bond, right: Bond, space: np.ndarray, offsets: np.ndarray) -> int:
+    total = 0
+    for i in range(len(left.sizes)):
+        height = left.sizes[i]
+        for j in range(len(right.sizes)):
+            offsets[i, j] = total
+            if height:
+                total += height * right.sizes[j] * lookup(space, left.low + i, right.low + j)
+    return total
 
 
 @kernel
 def layout(left: Bond, right: Bond, space: np.ndarray) -> tuple[np.ndarray, int]:
     """A tensor's offsets, and the length of its data."""
     offsets = np.empty((len(left.sizes), len(right.sizes)), np.int64)
-    total = 0
-    for i in range(len(left.sizes)):
-        for j in range(len(right.sizes)):
-            offsets[i, j] = total
-            total += left.sizes[i] * right.sizes[j] * lookup(space, left.low + i, right.low + j)
-    return offsets, total
+    return offsets, _place_blocks(left, right, space, offsets)
 
 
 @kernel
 def allocate(left: Bond, right: Bond, space: np.ndarray, like: np.ndarray) -> Tensor:
     """A tensor with the element type of `like`, and no values yet."""
-    offsets, total = layout(left, right, space)
+    offsets = np.empty((len(left.sizes), len(right.sizes)), np.int64)
+    total = _place_blocks(left, right, space, offsets)
     return Tensor(left, right, space, offsets, np.empty(total, like.dtype))
 
 
-@leaf
+@routine
 def clear(data: np.ndarray) -> None:
     for i in range(len(data)):
         data[i] = 0

@@ -9,10 +9,13 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite.binding
 import numba
 import numpy as np
 import scipy
-from numba.core import event
+from numba.core import cgutils, event
+from numba.core.serialize import dumps
+from numba.extending import intrinsic, register_jitable
 
 from symetts_hpc.tensors.cache import Variants
 
@@ -22,8 +25,12 @@ _SOURCES = (
     "cache",
     "compiler",
     "lapack",
+    "vectors",
+    "tiles",
+    "matrices",
     "blocks",
     "products",
+    "sectors",
     "subspace",
     "truncation",
     "sweeps",
@@ -66,6 +73,43 @@ def _cache_directory() -> Path:
 CACHE_DIRECTORY = _cache_directory()
 
 
+_routines: dict[str, Any] = {}
+"""The dispatcher of each `routine`, by name."""
+_linked: dict[str, tuple[str, tuple]] = {}
+"""The name and the argument types behind each symbol that is ready to be called."""
+
+
+def _link(name: str, arguments: tuple) -> tuple[str, Any]:
+    """Compile or load a routine. Return its symbol, which is the same in every process, and its signature."""
+    dispatcher = _routines[name]
+    symbol = f"symetts_{name}_{hashlib.sha256(repr(arguments).encode()).hexdigest()[:16]}"
+    if symbol not in _linked:
+        dispatcher.compile(arguments)
+        compiled = dispatcher.overloads[arguments]
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        llvmlite.binding.add_symbol(symbol, address)
+        _linked[symbol] = name, arguments
+    return symbol, dispatcher.overloads[arguments].signature
+
+
+class _LinkedVariants(Variants):
+    """Each file lists the routines that its code calls, which must be there before it is loaded."""
+
+    def load(self, key: Any) -> Any:
+        needs, code = super().load(key) or ((), None)
+        for name, arguments in needs:
+            _link(name, arguments)
+        return code
+
+    def save(self, key: Any, code: Any) -> None:
+        contents = dumps(code)
+        super().save(key, ([need for symbol, need in _linked.items() if symbol.encode() in contents], code))
+
+
+def _name(function: Function) -> str:
+    return f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+
 def _compile(function: Function, **options: Any) -> Function:
     outside = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(CACHE_DIRECTORY)
@@ -80,8 +124,7 @@ def _compile(function: Function, **options: Any) -> Function:
         )
     finally:
         numba.config.CACHE_DIR = outside
-    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-    dispatcher._cache._cache_file = Variants(CACHE_DIRECTORY, name)
+    dispatcher._cache._cache_file = _LinkedVariants(CACHE_DIRECTORY, _name(function))
     return dispatcher
 
 
@@ -93,6 +136,35 @@ def kernel(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """Compile a function that allocates nothing, and so needs no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """Let kernels copy in a few lines that allocate nothing. To Python, they stay Python."""
+    return register_jitable(_nrt=False, error_model="numpy")(function)
+
+
+def routine(function: Function) -> Function:
+    """Compile a long `leaf` that never raises, and that only kernels call.
+
+    They call it by its symbol. numba would otherwise copy it into each caller, and optimize it there again.
+    """
+    name = _name(function)
+    _routines[name] = _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+    def typed(typing_context: Any, *given: Any) -> Any:
+        arguments = tuple(map(numba.types.unliteral, given))
+        symbol, signature = _link(name, arguments)
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            convention, returns = context.call_conv, signature.return_type
+            prototype = convention.get_function_type(returns, arguments)
+            callee = cgutils.get_or_insert_function(builder.module, prototype, symbol)
+            unpacked = cgutils.unpack_tuple(builder, values[0])
+            return convention.call_function(builder, callee, returns, arguments, unpacked)[1]
+
+        return signature.return_type(numba.types.StarArgTuple.from_types(arguments)), generate
+
+    return intrinsic(typed)
 
 
 class _BeforePass(event.Listener):

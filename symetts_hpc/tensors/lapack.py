@@ -13,17 +13,17 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from symetts_hpc.tensors.compiler import BLAS_INTEGER, leaf
+from symetts_hpc.tensors.compiler import BLAS_INTEGER
 
 # As NumPy integers, these do not make numba compile a function once for each value.
-NO, ADJOINT, LOWER, UPPER, RIGHT = (np.uint8(ord(letter)) for letter in "NCLUR")
+NO, ADJOINT = (np.uint8(ord(letter)) for letter in "NC")
 
 
 def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
     """`kinds` has a letter for each argument.
 
-    c: character, i: integer, x: scalar of the first array's type, r: real scalar of that precision,
-    a: array, z: array that only the complex routine takes. Arrays of integers must be of BLAS_INTEGER.
+    c: character, i: integer, x: scalar of the first pointer's type, a: pointer, z: pointer that only the
+    complex routine takes. Integers that are pointed to must be of BLAS_INTEGER.
     """
     names = {
         types.float64: f"d{real_name}",
@@ -37,7 +37,7 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
     def routine(typing_context: Any, arguments: Any) -> Any:
         dtype = arguments[kinds.index("a")].dtype
         real = getattr(dtype, "underlying_float", dtype)
-        scalars = {"c": types.int8, "i": from_dtype(np.dtype(BLAS_INTEGER)), "x": dtype, "r": real}
+        scalars = {"c": types.int8, "i": from_dtype(np.dtype(BLAS_INTEGER)), "x": dtype}
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pointers = []
@@ -47,7 +47,7 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
                     converted = context.cast(builder, value, given, scalars[kind])
                     pointers.append(cgutils.alloca_once_value(builder, converted))
                 elif kind == "a" or dtype != real:
-                    pointers.append(context.make_array(given)(context, builder, value).data)
+                    pointers.append(value)
             prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
             function = cgutils.get_or_insert_function(builder.module, prototype, f"symetts_{names[dtype]}")
             builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in pointers])
@@ -59,25 +59,4 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
 
 
 gemm = _bind("blas", "gemm", "gemm", "cciiixaiaixai")
-herk = _bind("blas", "syrk", "herk", "cciirairai")
-trsm = _bind("blas", "trsm", "trsm", "cccciixaiai")
-potrf = _bind("lapack", "potrf", "potrf", "ciaia")
-pstrf = _bind("lapack", "pstrf", "pstrf", "ciaiaaraa")
 geqp3 = _bind("lapack", "geqp3", "geqp3", "iiaiaaaiza")
-
-
-@leaf
-def multiply(
-    op_a: np.uint8,
-    op_b: np.uint8,
-    m: int,
-    n: int,
-    k: int,
-    a: np.ndarray,
-    b: np.ndarray,
-    keep: float,
-    c: np.ndarray,
-) -> None:
-    """c[m, n] = keep c + op(a)[m, k] op(b)[k, n], for row-major matrices at the start of flat arrays."""
-    stride_a, stride_b = k if op_a == NO else m, n if op_b == NO else k
-    gemm((op_b, op_a, n, m, k, 1.0, b, stride_b, a, stride_a, keep, c, n))

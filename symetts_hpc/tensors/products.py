@@ -2,44 +2,73 @@
 
 import numpy as np
 
-from symetts_hpc.tensors.blocks import Gate, Tensor, allocate, clear, fuse, lookup, size_of
-from symetts_hpc.tensors.compiler import kernel, leaf
-from symetts_hpc.tensors.lapack import ADJOINT, NO, multiply
+from symetts_hpc.tensors.blocks import Gate, Tensor, allocate, clear, fuse, lookup, size_of, within
+from symetts_hpc.tensors.compiler import kernel, leaf, routine
+from symetts_hpc.tensors.lapack import ADJOINT, NO
+from symetts_hpc.tensors.matrices import ADD, SET, multiply
+from symetts_hpc.tensors.vectors import at
 
-# NumPy integers, because numba would compile a function anew for each literal.
-FIRST, SECOND, PRODUCT = np.arange(3)
+FIRST, SECOND, PRODUCT = range(3)
 
 
-@leaf
-def _pair_blocks(a: Tensor, b: Tensor, theta: Tensor, wanted: np.int64) -> None:
+@routine
+def _pair_blocks(a: Tensor, b: Tensor, theta: Tensor, wanted: int) -> None:
     """Walk through the terms of θ[l, (s, t), r] = Σ_m a[l, s, m] b[m, t, r].
 
     Either write the product, or add to one factor what θ holds along the other.
     """
-    reach = a.space.shape[1] // 2
+    reach, other = a.space.shape[1] // 2, b.space.shape[1] // 2
     for i in range(len(a.left.sizes)):
-        for j in range(len(b.right.sizes)):
-            q_left, q_right = a.left.low + i, b.right.low + j
-            columns, start = b.right.sizes[j], theta.offsets[i, j]
-            if a.left.sizes[i] == 0 or columns == 0:
+        q_left, height = a.left.low + i, a.left.sizes[i]
+        for j in within(b.right.low, len(b.right.sizes) if height else 0, q_left, reach + other):
+            q_right, width = b.right.low + j, b.right.sizes[j]
+            if width == 0:
                 continue
-            for q in range(q_left - reach, q_left + reach + 1):
-                rows, inner = lookup(a.space, q_left, q) * a.left.sizes[i], size_of(a.right, q)
+            block = at(theta.data, theta.offsets[i, j])
+            for q in range(max(q_left - reach, q_right - other), min(q_left + reach, q_right + other) + 1):
+                rows, inner = lookup(a.space, q_left, q) * height, size_of(a.right, q)
                 for path in range(lookup(b.space, q, q_right) if rows else 0):
-                    block = theta.data[start : start + rows * columns]
-                    start += rows * columns
-                    if inner == 0:
+                    if inner:
+                        first = at(a.data, a.offsets[i, q - a.right.low])
+                        second = at(b.data, b.offsets[q - b.left.low, j] + path * inner * width)
                         if wanted == PRODUCT:
-                            clear(block)
-                        continue
-                    first = a.data[a.offsets[i, q - a.right.low] :]
-                    second = b.data[b.offsets[q - b.left.low, j] + path * inner * columns :]
-                    if wanted == PRODUCT:
-                        multiply(NO, NO, rows, columns, inner, first, second, 0.0, block)
-                    elif wanted == SECOND:
-                        multiply(ADJOINT, NO, inner, columns, rows, first, block, 1.0, second)
-                    else:
-                        multiply(NO, ADJOINT, rows, inner, columns, block, second, 1.0, first)
+                            multiply(
+                                NO, NO, rows, width, inner, first, inner, second, width, SET, block, width
+                            )
+                        elif wanted == SECOND:
+                            multiply(
+                                ADJOINT,
+                                NO,
+                                inner,
+                                width,
+                                rows,
+                                first,
+                                inner,
+                                block,
+                                width,
+                                ADD,
+                                second,
+                                width,
+                            )
+                        else:
+                            multiply(
+                                NO,
+                                ADJOINT,
+                                rows,
+                                inner,
+                                width,
+                                block,
+                                width,
+                                second,
+                                width,
+                                ADD,
+                                first,
+                                inner,
+                            )
+                    elif wanted == PRODUCT:
+                        for place in range(rows * width):
+                            block[place] = 0
+                    block = at(block, rows * width)
 
 
 @kernel
@@ -50,22 +79,27 @@ def contract(a: Tensor, b: Tensor) -> Tensor:
     return out
 
 
-@leaf
+@routine
 def _mix(gate: Gate, theta: Tensor, out: Tensor) -> None:
     for i in range(len(theta.left.sizes)):
-        for j in range(len(theta.right.sizes)):
-            size = theta.left.sizes[i] * theta.right.sizes[j]
-            q_left, q_right = theta.left.low + i, theta.right.low + j
+        q_left, height = theta.left.low + i, theta.left.sizes[i]
+        for j in within(
+            theta.right.low, len(theta.right.sizes) if height else 0, q_left, gate.space.shape[1] // 2
+        ):
+            q_right, size = theta.right.low + j, height * theta.right.sizes[j]
             new = lookup(gate.space, q_left, q_right) if size else 0
             if new == 0:
                 continue
-            block = out.data[out.offsets[i, j] : out.offsets[i, j] + new * size]
-            old = lookup(theta.space, q_left, q_right)
+            block, old = at(out.data, out.offsets[i, j]), lookup(theta.space, q_left, q_right)
             if old:
-                matrix = gate.data[lookup(gate.offsets, q_left, q_right) :]
-                multiply(NO, NO, new, size, old, matrix, theta.data[theta.offsets[i, j] :], 0.0, block)
+                matrix, source = (
+                    at(gate.data, lookup(gate.offsets, q_left, q_right)),
+                    at(theta.data, theta.offsets[i, j]),
+                )
+                multiply(NO, NO, new, size, old, matrix, old, source, size, SET, block, size)
             else:
-                clear(block)
+                for place in range(new * size):
+                    block[place] = 0
 
 
 @kernel

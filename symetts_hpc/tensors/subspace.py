@@ -1,16 +1,20 @@
-"""The dominant right singular subspace of a dense matrix M, without an SVD.
+"""The dominant right singular subspace of each sector's matrix M, without an SVD.
 
 This is Stewart's QLP decomposition. A column-pivoted M = Q R reveals the rank. The rows of R, made
 orthonormal in order, are close to the right singular vectors. R comes from a pivoted Cholesky
-factorization of M†M where the precision allows it, which is all matrix products.
+factorization of M†M where the precision allows it. That needs only the rows of M†M that become pivots,
+so it costs rank × rows × columns for a matrix of any shape.
 
-Matrices are row-major at the start of flat arrays, so that LAPACK sees their transposes.
+R keeps the order of M's columns, and is stored below M.
 """
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import kernel, leaf
-from symetts_hpc.tensors.lapack import ADJOINT, LOWER, NO, RIGHT, UPPER, geqp3, herk, potrf, pstrf, trsm
+from symetts_hpc.tensors.compiler import BLAS_INTEGER, helper, kernel, routine
+from symetts_hpc.tensors.lapack import ADJOINT, NO, geqp3
+from symetts_hpc.tensors.matrices import SET, SUBTRACT, combine_rows, multiply
+from symetts_hpc.tensors.sectors import COLUMN, COLUMNS, FETCHED, MATRIX, PIVOT, RANK, ROWS, SPARE, STATES
+from symetts_hpc.tensors.vectors import Pointer, at, deflate, largest, scale
 
 SHIFT = 4.0
 """In units of the machine epsilon. Raising the diagonal of M†M by its rounding error keeps every direction
@@ -19,85 +23,257 @@ that the rounding could hide."""
 WELL_CONDITIONED = 1e5
 """In units of the machine epsilon. Rows with a smaller part outside the earlier ones need a second pass."""
 
+SMALL = 2048
+"""An M of up to this many elements is read once for each pivot, since it stays in the first cache."""
+BLOCK = 12
+"""The rows of a triangular factor that are brought up to date in one product."""
 
-@leaf
-def factor_gram(
-    matrix: np.ndarray,
-    rows: int,
-    columns: int,
-    floor: float,
-    factor: np.ndarray,
-    pivots: np.ndarray,
-    work: np.ndarray,
-) -> int:
-    """Write R and its pivots, down to R_ii² = floor, and return its rows.
 
-    `pivots` needs two spare entries, and `work` twice the columns.
+@helper
+def highest_rank(rows: int, columns: int) -> int:
+    """Rounding can leave pivots beyond the rows of M, and the first of them correct the others."""
+    return min(columns, 2 * rows + 8)
+
+
+@helper
+def batch_size(rows: int, columns: int) -> int:
+    """How many rows of M†M are computed at once."""
+    return 0 if rows * columns <= SMALL else 4 * min(1 + min(rows, columns) // 48, 12)
+
+
+@helper
+def spare_size(rows: int, columns: int) -> int:
+    """Room for the rows of M†M that wait, and later for M V†."""
+    most, batch = highest_rank(rows, columns), batch_size(rows, columns)
+    return max(rows * most, (most + batch) * columns + (rows + most) * batch if batch else 0)
+
+
+@routine
+def _fetch(
+    sector: Pointer, work: Pointer, left: Pointer, scores: Pointer, notes: Pointer, floor: float
+) -> None:
+    """Compute the rows of M†M − R†R for the next pivot, and for the columns most likely to follow it.
+
+    notes[3 j] is the place of column j's row, or −1, and notes[3 j + 1] how many rows R had then.
     """
-    herk((LOWER, NO, columns, rows, 1.0, matrix, columns, 0.0, factor, columns))
+    rows, columns, rank = sector[ROWS], sector[COLUMNS], sector[RANK]
+    matrix, waiting = at(work, sector[MATRIX]), at(work, sector[SPARE])
+    most, batch = highest_rank(rows, columns), batch_size(rows, columns)
+    if sector[FETCHED] > most:
+        sector[FETCHED] = 0
     for j in range(columns):
-        factor[j * (columns + 1)] *= 1 + SHIFT * np.finfo(matrix.real.dtype).eps
-    rank, info = pivots[columns:], pivots[columns + 1 :]
-    pstrf((LOWER, columns, factor, columns, pivots, rank, floor, work, info))
-    return rank[0]
+        if sector[FETCHED] == 0:
+            notes[3 * j] = -1
+        scores[j] = left[j] if notes[3 * j] < 0 else 0.0
+    count, j = 0, sector[PIVOT]
+    while count == 0 or (count < batch and scores[j] > floor):
+        notes[3 * j], notes[3 * j + 1], notes[3 * count + 2], scores[j] = (
+            sector[FETCHED] + count,
+            rank,
+            j,
+            0.0,
+        )
+        count, j = count + 1, largest(scores, columns)
+    chosen = at(waiting, (most + batch) * columns)
+    for i in range(rows + rank):
+        for place in range(count):
+            value = matrix[i * columns + notes[3 * place + 2]]
+            chosen[i * count + place] = value if i < rows else -value
+    target = at(waiting, sector[FETCHED] * columns)
+    multiply(ADJOINT, NO, count, columns, rows + rank, chosen, count, matrix, columns, SET, target, columns)
+    sector[FETCHED] += count
+
+
+@routine
+def _add_pivot(
+    sector: Pointer, work: Pointer, left: Pointer, pivots: Pointer, notes: Pointer, floor: float
+) -> None:
+    """Add a row to R. `left` is the diagonal of M†M − R†R, and −inf at the earlier pivots."""
+    rows, columns, rank, j = sector[ROWS], sector[COLUMNS], sector[RANK], sector[PIVOT]
+    matrix, known = at(work, sector[MATRIX]), 0
+    row = at(matrix, (rows + rank) * columns)
+    if rows * columns <= SMALL:
+        combine_rows(columns, rows, at(matrix, j), columns, matrix, columns, SET, row)
+    else:
+        if rank == 0 or notes[3 * j] < 0:
+            _fetch(sector, work, left, at(pivots, columns), notes, floor)
+        scale(at(work, sector[SPARE] + notes[3 * j] * columns), 1.0, row, columns)
+        known = notes[3 * j + 1]
+    if known < rank:
+        later = at(matrix, (rows + known) * columns)
+        combine_rows(columns, rank - known, at(later, j), columns, later, columns, SUBTRACT, row)
+    pivots[rank], left[j] = left[j], -np.inf
+    root = np.sqrt(pivots[rank])
+    deflate(row, 1 / root, left, columns)
+    row[j] = root
+    sector[RANK], sector[PIVOT] = rank + 1, largest(left, columns)
+
+
+@routine
+def factor_gram(
+    plan: np.ndarray, work: np.ndarray, weights: np.ndarray, notes: np.ndarray, floor: float, cap: int
+) -> None:
+    """Write each R, down to pivots R_ii² of `floor` for each state, or until all together have `cap` states.
+
+    A sector has three rows of `weights`: the squared norms of its columns, which are used up, then the
+    pivots, and one to spare. It has three `notes` for each column. Unless M is zero, R gets one row at least.
+    """
+    sectors, possible, shift = len(plan) - 1, 0, 1 + SHIFT * np.finfo(work.real.dtype).eps
+    for m in range(sectors):
+        left, columns = at(weights, 3 * plan[m, COLUMN]), plan[m, COLUMNS]
+        scale(left, shift, left, columns)
+        plan[m, RANK], plan[m, PIVOT], plan[m, FETCHED] = 0, largest(left, columns), 0
+        possible += plan[m, STATES] * min(plan[m, ROWS], columns)
+    # Where the cap may bind, the largest pivot of all comes next. Otherwise, one sector follows the other.
+    start, room, may_bind = 0, cap, possible > cap
+    while start < sectors:
+        best, top = start, floor
+        for m in range(start, (sectors if room > 0 else start) if may_bind else start + 1):
+            if plan[m, RANK] < highest_rank(plan[m, ROWS], plan[m, COLUMNS]):
+                pivot = weights[3 * plan[m, COLUMN] + plan[m, PIVOT]] / plan[m, STATES]
+                if pivot > top:
+                    best, top = m, pivot
+        sector, column = at(plan, best * plan.shape[1]), 3 * plan[best, COLUMN]
+        left = at(weights, column)
+        if top > floor or (sector[RANK] == 0 and sector[COLUMNS] > 0 and left[sector[PIVOT]] > 0):
+            _add_pivot(
+                sector,
+                at(work, 0),
+                left,
+                at(left, sector[COLUMNS]),
+                at(notes, column),
+                floor * sector[STATES],
+            )
+            room -= sector[STATES]
+        else:
+            start += 1
+
+
+@routine
+def _householder(
+    plan: np.ndarray,
+    m: int,
+    work: np.ndarray,
+    weights: np.ndarray,
+    floor: float,
+    room: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    rows, columns = plan[m, ROWS], plan[m, COLUMNS]
+    matrix, pivots = at(work, plan[m, MATRIX]), at(weights, 3 * plan[m, COLUMN] + columns)
+    transposed, scalars = at(room, 0), at(room, rows * columns)
+    for j in range(columns):
+        order[j] = 0
+        for i in range(rows):
+            transposed[j * rows + i] = matrix[i * columns + j]
+    norms, spare, size = at(scalars, columns), at(scalars, 3 * columns), 40 * (columns + 1)
+    geqp3((rows, columns, transposed, rows, at(order, 0), scalars, spare, size, norms, at(order, columns)))
+    for i in range(min(rows, columns)):
+        if not transposed[i * (rows + 1)].real ** 2 > (floor if i else 0.0):
+            return
+        # With 1 as its largest entry, a row of any weight can be squared in single precision.
+        row, factor = at(matrix, (rows + i) * columns), 1 / transposed[i * (rows + 1)].real
+        for j in range(columns):
+            row[order[j] - 1] = transposed[j * rows + i] * factor if j >= i else 0
+        pivots[i], plan[m, RANK] = 1.0, i + 1
 
 
 @kernel
-def factor_directly(
-    matrix: np.ndarray, rows: int, columns: int, floor: float, factor: np.ndarray, pivots: np.ndarray
-) -> int:
-    """As `factor_gram`, by Householder reflections: slower, and accurate for any floor."""
-    transposed = np.empty(rows * columns, matrix.dtype)
-    for j in range(columns):
-        pivots[j] = 0
-        for i in range(rows):
-            transposed[j * rows + i] = matrix[i * columns + j]
-    size = 40 * (columns + 1)
-    work = np.empty(size + 3 * columns, matrix.dtype)
-    scalars, norms = work[size:], work[size + columns :]
-    geqp3((rows, columns, transposed, rows, pivots, scalars, work, size, norms, pivots[columns:]))
-    for i in range(min(rows, columns)):
-        if transposed[i * (rows + 1)].real ** 2 <= (floor if i else 0.0):
-            return i
-        for j in range(i, columns):
-            factor[i * columns + j] = transposed[j * rows + i]
-    return min(rows, columns)
+def factor_directly(plan: np.ndarray, work: np.ndarray, weights: np.ndarray, floor: float) -> None:
+    """As `factor_gram` with no cap, by Householder reflections: slower, and accurate for any floor."""
+    for m in range(len(plan) - 1):
+        rows, columns = plan[m, ROWS], plan[m, COLUMNS]
+        plan[m, RANK] = 0
+        if columns:
+            room, order = (
+                np.empty((rows + 43) * columns + 40, work.dtype),
+                np.empty(columns + 1, BLAS_INTEGER),
+            )
+            _householder(plan, m, work, weights, floor * plan[m, STATES], room, order)
 
 
-@leaf
-def _unpivot(factor: np.ndarray, rank: int, columns: int, pivots: np.ndarray, basis: np.ndarray) -> None:
-    """The rows of R in the order of M's columns, scaled so that their largest entry is 1."""
-    for i in range(rank):
-        source, row = factor[i * columns :], basis[i * columns :]
-        scale = 1 / source[i].real
-        for j in range(i):
-            row[pivots[j] - 1] = 0
-        for j in range(i, columns):
-            row[pivots[j] - 1] = source[j] * scale
+@routine
+def _cholesky(gram: Pointer, size: int) -> bool:
+    """Overwrite the upper triangle of a matrix with U, where U†U is that matrix. False if it has no U."""
+    for top in range(0, size, BLOCK):
+        end, above = min(top + BLOCK, size), at(gram, top)
+        if top:
+            corner = at(above, top * size)
+            multiply(
+                ADJOINT, NO, end - top, size - top, top, above, size, above, size, SUBTRACT, corner, size
+            )
+        for i in range(top, end):
+            row, above = at(gram, i * (size + 1)), at(gram, top * size + i)
+            if i > top:
+                combine_rows(size - i, i - top, above, size, above, size, SUBTRACT, row)
+            if not row[0].real > 0:
+                return False
+            scale(row, 1 / np.sqrt(np.float64(row[0].real)), row, size - i)
+    return True
 
 
-@leaf
-def orthonormal_rows(
-    factor: np.ndarray, rank: int, columns: int, pivots: np.ndarray, basis: np.ndarray
+@routine
+def _solve(upper: Pointer, size: int, basis: Pointer, columns: int) -> None:
+    """Multiply `basis` from the left by the inverse of U†."""
+    for top in range(0, size, BLOCK):
+        end, block = min(top + BLOCK, size), at(basis, top * columns)
+        if top:
+            multiply(
+                ADJOINT,
+                NO,
+                end - top,
+                columns,
+                top,
+                at(upper, top),
+                size,
+                basis,
+                columns,
+                SUBTRACT,
+                block,
+                columns,
+            )
+        for i in range(top, end):
+            row = at(basis, i * columns)
+            if i > top:
+                combine_rows(columns, i - top, at(upper, top * size + i), size, block, columns, SUBTRACT, row)
+            scale(row, 1 / np.float64(upper[i * (size + 1)].real), row, columns)
+
+
+@routine
+def orthonormalize(
+    basis: Pointer, rank: int, columns: int, pivots: Pointer, gram: Pointer, epsilon: float
 ) -> None:
-    """Write an orthonormal basis of the first rows of R, by Cholesky QR. This overwrites `factor`."""
-    _unpivot(factor, rank, columns, pivots, basis)
-    epsilon = np.finfo(basis.real.dtype).eps
-    info, shift = pivots[columns:], 0.0
+    """Make the rows of R orthonormal in order, by Cholesky QR. This overwrites their `pivots`."""
+    shift = 0.0
     for _ in range(12):
-        herk((UPPER, ADJOINT, rank, columns, 1.0, basis, columns, 0.0, factor, rank))
+        for start in range(0, rank, 2 * BLOCK):
+            end, rows = min(start + 2 * BLOCK, rank), at(basis, start * columns)
+            multiply(
+                NO,
+                ADJOINT,
+                end,
+                end - start,
+                columns,
+                basis,
+                columns,
+                rows,
+                columns,
+                SET,
+                at(gram, start),
+                rank,
+            )
         longest = 0.0
         for i in range(rank):
-            longest = max(longest, factor[i * (rank + 1)].real)
-            factor[i * (rank + 1)] *= 1 + shift
-        potrf((UPPER, rank, factor, rank, info))
-        if info[0]:
+            longest = max(longest, gram[i * (rank + 1)].real / pivots[i])
+            if shift:
+                gram[i * (rank + 1)] *= 1 + shift
+        if not _cholesky(gram, rank):
             shift = 10 * max(shift, rank * epsilon)
             continue
-        trsm((RIGHT, UPPER, NO, NO, columns, rank, 1.0, factor, rank, basis, columns))
+        _solve(gram, rank, basis, columns)
         shortest = longest
         for i in range(rank):
-            shortest = min(shortest, factor[i * (rank + 1)].real ** 2)
+            shortest, pivots[i] = min(shortest, gram[i * (rank + 1)].real ** 2 / pivots[i]), 1.0
         if shift == 0 and shortest > WELL_CONDITIONED * epsilon * longest:
             return
         shift = 0.0

@@ -1,19 +1,40 @@
 """Split a tensor in two and truncate the new bond.
 
-With the weights Λ of its left bond, θ is one matrix M = Λθ for each middle label, with the rows
-(left label, first path, left state) and the columns (right label, second path, right state). `subspace`
-finds orthonormal rows V with M ≈ M V† V. The new tensors are θ V† and V, which is Hastings' update. The
-new weights are the norms of the columns of M V†: the Schmidt values, in a basis close to Schmidt's.
+`sectors` turns θ into one matrix M = Λθ for each middle label, and `subspace` finds orthonormal rows V with
+M ≈ M V† V. The new tensors are θ V† and V, which is Hastings' update. The new weights are the norms of the
+columns of M V†: the Schmidt values, in a basis close to Schmidt's.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.tensors.blocks import Bond, Tensor, allocate, lookup, size_of
-from symetts_hpc.tensors.compiler import BLAS_INTEGER, kernel, leaf
-from symetts_hpc.tensors.lapack import ADJOINT, NO, multiply
-from symetts_hpc.tensors.subspace import factor_directly, factor_gram, orthonormal_rows
+from symetts_hpc.tensors.blocks import Bond, Tensor, allocate
+from symetts_hpc.tensors.compiler import kernel, routine
+from symetts_hpc.tensors.lapack import ADJOINT, NO
+from symetts_hpc.tensors.matrices import SET, multiply
+from symetts_hpc.tensors.sectors import (
+    COLUMN,
+    COLUMNS,
+    FIELDS,
+    MATRIX,
+    RANK,
+    ROWS,
+    SPARE,
+    STATES,
+    gather,
+    measure,
+    scatter_left,
+    scatter_right,
+)
+from symetts_hpc.tensors.subspace import (
+    factor_directly,
+    factor_gram,
+    highest_rank,
+    orthonormalize,
+    spare_size,
+)
+from symetts_hpc.tensors.vectors import at, column_weights
 
 SMALLEST_CUTOFF = 1e-14
 PIVOT_MARGIN = 0.25
@@ -39,169 +60,103 @@ class Split(NamedTuple):
     capped: bool
 
 
-# The plan has one row for each middle label. Its sector's M and M V† start at MATRIX, R and V at FACTOR,
-# and its pivots and weights at COLUMN.
-ROWS, COLUMNS, RANK, MATRIX, FACTOR, COLUMN = range(6)
-
-
-@kernel
-def _plan(left: Bond, right: Bond, first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray]:
-    """The lowest middle label, and the plan. Its last row holds the totals."""
-    low = max(left.low - first.shape[1] // 2, right.low - second.shape[1] // 2)
-    end = min(
-        left.low + len(left.sizes) + first.shape[1] // 2, right.low + len(right.sizes) + second.shape[1] // 2
-    )
-    plan = np.empty((max(end - low, 0) + 1, 6), np.int64)
-    plan[0, MATRIX] = plan[0, FACTOR] = plan[0, COLUMN] = 0
+@routine
+def _reserve(plan: np.ndarray, low: int, slope: int) -> int:
+    """Complete the plan, and return the length of the work array. The last row has what all sectors share."""
+    size = column = shared = 0
     for m in range(len(plan) - 1):
-        rows = columns = 0
-        for i in range(len(left.sizes)):
-            rows += left.sizes[i] * lookup(first, left.low + i, low + m)
-        for j in range(len(right.sizes) if rows else 0):
-            columns += right.sizes[j] * lookup(second, low + m, right.low + j)
-        plan[m, ROWS], plan[m, COLUMNS], plan[m, RANK] = rows, columns, 0
-        plan[m + 1, MATRIX] = plan[m, MATRIX] + rows * columns
-        plan[m + 1, FACTOR] = plan[m, FACTOR] + columns * columns
-        plan[m + 1, COLUMN] = plan[m, COLUMN] + columns + 2
-    return low, plan
+        rows, columns = plan[m, ROWS], plan[m, COLUMNS]
+        most = highest_rank(rows, columns)
+        plan[m, STATES], plan[m, COLUMN] = max(1 + slope * (low + m), 1), column
+        plan[m, MATRIX], plan[m, SPARE] = size, size + (rows + most) * columns
+        size, column, shared = (
+            plan[m, SPARE] + spare_size(rows, columns),
+            column + columns,
+            max(shared, most**2),
+        )
+    plan[-1, SPARE], plan[-1, COLUMN] = size, column
+    return size + shared
 
 
-@leaf
-def _gather(
-    theta: Tensor,
-    first: np.ndarray,
-    second: np.ndarray,
-    weights: np.ndarray,
-    low: int,
-    plan: np.ndarray,
-    matrices: np.ndarray,
-) -> None:
-    """Write M for every middle label."""
-    reach = first.shape[1] // 2
-    for m in range(len(plan) - 1):
-        q, stride, target, state = low + m, plan[m, COLUMNS], plan[m, MATRIX], 0
-        for i in range(len(theta.left.sizes) if stride else 0):
-            q_left, height = theta.left.low + i, theta.left.sizes[i]
-            paths, column = lookup(first, q_left, q), 0
-            for j in range(len(theta.right.sizes) if paths and height else 0):
-                q_right, width = theta.right.low + j, theta.right.sizes[j]
-                others = lookup(second, q, q_right) if width else 0
-                source = theta.offsets[i, j]
-                for below in range(q_left - reach, q if others else q_left - reach):
-                    source += lookup(first, q_left, below) * lookup(second, below, q_right) * height * width
-                for _ in range(others):
-                    for path in range(paths):
-                        for row in range(height):
-                            start = target + (path * height + row) * stride + column
-                            _scale(theta.data[source:], weights[state + row], matrices[start:], width)
-                            source += width
-                    column += width
-            target += paths * height * stride
-            state += height
-
-
-@leaf
-def _scale(source: np.ndarray, factor: float, target: np.ndarray, length: int) -> None:
-    for i in range(length):
-        target[i] = source[i] * factor
-
-
-@leaf
-def _squared_norm(data: np.ndarray) -> float:
+@routine
+def _weigh(plan: np.ndarray, work: np.ndarray, weights: np.ndarray) -> float:
+    """Write the squared norm of each column of each M, and return their sum."""
     total = 0.0
-    for i in range(len(data)):
-        total += data[i].real * data[i].real + data[i].imag * data[i].imag
+    for m in range(len(plan) - 1):
+        own = at(weights, 3 * plan[m, COLUMN])
+        column_weights(at(work, plan[m, MATRIX]), plan[m, ROWS], plan[m, COLUMNS], own)
+        for j in range(plan[m, COLUMNS]):
+            total += own[j]
     return total
 
 
-@leaf
-def _column_weights(matrix: np.ndarray, rows: int, columns: int, weights: np.ndarray) -> None:
-    for j in range(columns):
-        weights[j] = 0.0
-    for i in range(rows):
-        row = matrix[i * columns :]
-        for j in range(columns):
-            weights[j] += row[j].real * row[j].real + row[j].imag * row[j].imag
-
-
-@leaf
-def _states_above(weights: np.ndarray, low: int, plan: np.ndarray, slope: int, level: float) -> int:
-    count = 0
+@routine
+def _project(plan: np.ndarray, work: np.ndarray, weights: np.ndarray, epsilon: float) -> None:
+    """Turn each R into V, and write M V† and the squared norms of its columns."""
     for m in range(len(plan) - 1):
-        states = 1 + slope * (low + m)
-        for i in range(plan[m, RANK]):
-            count += states * (weights[plan[m, COLUMN] + i] > level * states)
-    return count
+        rows, columns, rank = plan[m, ROWS], plan[m, COLUMNS], plan[m, RANK]
+        if rank:
+            matrix, projected, own = (
+                at(work, plan[m, MATRIX]),
+                at(work, plan[m, SPARE]),
+                at(weights, 3 * plan[m, COLUMN]),
+            )
+            basis = at(matrix, rows * columns)
+            orthonormalize(basis, rank, columns, at(own, columns), at(work, plan[-1, SPARE]), epsilon)
+            multiply(NO, ADJOINT, rows, rank, columns, matrix, columns, basis, columns, SET, projected, rank)
+            column_weights(projected, rows, rank, own)
 
 
-@leaf
-def _level(weights: np.ndarray, low: int, plan: np.ndarray, slope: int, floor: float, cap: int) -> float:
-    """The lowest weight per state, from `floor` up, above which at most `cap` states lie."""
-    if _states_above(weights, low, plan, slope, floor) <= cap:
-        return floor
-    lower, upper = floor, 1e30 * floor
-    for _ in range(60):
-        level = np.sqrt(lower) * np.sqrt(upper)
-        count = _states_above(weights, low, plan, slope, level)
-        if count == cap:
-            return level
-        lower, upper = (level, upper) if count > cap else (lower, level)
-    return upper
+@routine
+def _select(
+    plan: np.ndarray, weights: np.ndarray, floor: float, cap: int, sizes: np.ndarray, keep: np.ndarray
+) -> tuple[float, bool]:
+    """Keep the heaviest states above `floor`: at most `cap` of them, but one multiplet at least.
+
+    Write how many each sector keeps, and which. Return their weight, and whether the cap has cut any.
+    """
+    level = floor
+    while True:
+        count, kept, lowest, highest, best, place = 0, 0.0, np.inf, 0.0, -1, 0
+        for m in range(len(sizes)):
+            own, chosen, size = at(weights, 3 * plan[m, COLUMN]), at(keep, plan[m, COLUMN]), 0
+            share = 1 / plan[m, STATES]
+            for i in range(plan[m, RANK]):
+                weight = own[i] * share
+                if weight > highest:
+                    highest, best, place = weight, m, i
+                if weight > level:
+                    chosen[size], lowest = i, min(lowest, weight)
+                    size, kept = size + 1, kept + own[i]
+            sizes[m] = size
+            count += size * plan[m, STATES]
+        if count <= max(cap, 0):
+            break
+        level = lowest
+    if count == 0 and best >= 0:
+        sizes[best], keep[plan[best, COLUMN]], kept = 1, place, weights[3 * plan[best, COLUMN] + place]
+    return kept, level > floor
 
 
-@kernel
-def _select(weights: np.ndarray, low: int, plan: np.ndarray, slope: int, level: float) -> tuple[Bond, float]:
-    """Zero the weights up to `level`, but never all. Return the bond that is left, and its weight."""
-    best, largest = -1, 0.0
-    for m in range(len(plan) - 1):
-        for i in range(plan[m, COLUMN], plan[m, COLUMN] + plan[m, RANK]):
-            if weights[i] > largest * (1 + slope * (low + m)):
-                best, largest = i, weights[i] / (1 + slope * (low + m))
-    sizes = np.empty(len(plan) - 1, np.int64)
-    start, end, kept = len(sizes), 0, 0.0
-    for m in range(len(sizes)):
-        sizes[m] = 0
-        for i in range(plan[m, COLUMN], plan[m, COLUMN] + plan[m, RANK]):
-            if i == best or weights[i] > level * (1 + slope * (low + m)):
-                sizes[m] += 1
-                kept += weights[i]
-                start, end = min(start, m), m + 1
-            else:
-                weights[i] = 0.0
-    return Bond(low + min(start, end), sizes[min(start, end) : end]), kept
-
-
-@leaf
-def _scatter_left(
-    projected: np.ndarray, rank: int, keep: np.ndarray, q: int, weights: np.ndarray, norm: float, out: Tensor
+@routine
+def _scatter(
+    plan: np.ndarray,
+    work: np.ndarray,
+    weights: np.ndarray,
+    keep: np.ndarray,
+    left_weights: np.ndarray,
+    out: Split,
 ) -> None:
-    """θ V† = Λ⁻¹ M V†. This only undoes the scaling of each row, so small weights cost no accuracy."""
-    source = state = 0
-    for i in range(len(out.left.sizes)):
-        block = out.data[out.offsets[i, q - out.right.low] :]
-        target = 0
-        for _ in range(lookup(out.space, out.left.low + i, q)):
-            for row in range(out.left.sizes[i]):
-                factor = 1 / (weights[state + row] * norm)
-                for column in range(len(keep)):
-                    block[target + column] = projected[source + keep[column]] * factor
-                source += rank
-                target += len(keep)
-        state += out.left.sizes[i]
-
-
-@leaf
-def _scatter_right(basis: np.ndarray, columns: int, keep: np.ndarray, q: int, out: Tensor) -> None:
-    column = 0
-    for j in range(len(out.right.sizes)):
-        target, width = out.offsets[q - out.left.low, j], out.right.sizes[j]
-        for _ in range(lookup(out.space, q, out.right.low + j) if width else 0):
-            for row in range(len(keep)):
-                source, block = basis[keep[row] * columns + column :], out.data[target:]
-                for i in range(width):
-                    block[i] = source[i]
-                target += width
-            column += width
+    """The plan must start at the first label of the new bond."""
+    middle, state = out.right.left, 0
+    for m in range(len(middle.sizes)):
+        chosen, columns, q = at(keep, plan[m, COLUMN]), plan[m, COLUMNS], middle.low + m
+        for i in range(middle.sizes[m]):
+            out.weights[state] = np.sqrt(weights[3 * plan[m, COLUMN] + chosen[i]]) / out.norm
+            state += 1
+        if middle.sizes[m]:
+            scatter_left(at(work, plan[m, SPARE]), plan[m, RANK], chosen, q, left_weights, out.norm, out.left)
+            scatter_right(at(work, plan[m, MATRIX] + plan[m, ROWS] * columns), columns, chosen, q, out.right)
 
 
 @kernel
@@ -209,56 +164,32 @@ def split(
     theta: Tensor, first: np.ndarray, second: np.ndarray, left_weights: np.ndarray, rule: Truncation
 ) -> Split:
     """θ[l, (s, t), r] ≈ norm Σ_m left[l, s, m] right[m, t, r], where s and t are of the given spaces."""
-    low, plan = _plan(theta.left, theta.right, first, second)
-    sectors, dtype = len(plan) - 1, theta.data.dtype
-    matrices, projections = np.empty(plan[-1, MATRIX], dtype), np.empty(plan[-1, MATRIX], dtype)
-    factors, bases = np.empty(plan[-1, FACTOR], dtype), np.empty(plan[-1, FACTOR], dtype)
-    pivots, weights = np.empty(plan[-1, COLUMN], BLAS_INTEGER), np.empty(plan[-1, COLUMN], np.float64)
-    work = np.empty(2 * plan[-1, COLUMN], dtype)
-    _gather(theta, first, second, left_weights, low, plan, matrices)
-    total = _squared_norm(matrices)
+    left, right, reach, other = theta.left, theta.right, first.shape[1] // 2, second.shape[1] // 2
+    low = max(left.low - reach, right.low - other)
+    sectors = max(min(left.low + len(left.sizes) + reach, right.low + len(right.sizes) + other) - low, 0)
+    plan, sizes = np.empty((sectors + 1, FIELDS), np.int64), np.empty(sectors, np.int64)
+    measure(left, right, first, second, low, plan)
+    work = np.empty(_reserve(plan, low, rule.slope), theta.data.dtype)
+    weights, notes = np.empty(3 * plan[-1, COLUMN], np.float64), np.empty(3 * plan[-1, COLUMN], np.int64)
+    gather(theta, first, second, left_weights, low, plan, work)
+    total, epsilon = _weigh(plan, work, weights), np.float64(np.finfo(work.real.dtype).eps)
     floor = total * max(rule.cutoff, SMALLEST_CUTOFF) ** 2
-    use_gram = rule.cutoff**2 > GRAM_LIMIT * np.finfo(matrices.real.dtype).eps
 
-    for m in range(sectors):
-        rows, columns, column = plan[m, ROWS], plan[m, COLUMNS], plan[m, COLUMN]
-        matrix, factor = matrices[plan[m, MATRIX] : plan[m + 1, MATRIX]], factors[plan[m, FACTOR] :]
-        least = PIVOT_MARGIN * floor * (1 + rule.slope * (low + m))
-        if columns == 0 or total == 0:
-            continue
-        if use_gram:
-            plan[m, RANK] = factor_gram(matrix, rows, columns, least, factor, pivots[column:], work)
-        else:
-            plan[m, RANK] = factor_directly(matrix, rows, columns, least, factor, pivots[column:])
-        for i in range(plan[m, RANK]):
-            weights[column + i] = factor[i * (columns + 1)].real ** 2
+    if rule.cutoff**2 > GRAM_LIMIT * epsilon:
+        # A few candidates beyond the cap let the weights, and not the pivots, make the last choice.
+        factor_gram(plan, work, weights, notes, PIVOT_MARGIN * floor, rule.max_bond * 17 // 16 + 3)
+    else:
+        factor_directly(plan, work, weights, PIVOT_MARGIN * floor)
+    _project(plan, work, weights, epsilon)
+    kept, capped = _select(plan, weights, floor, rule.max_bond, sizes, notes)
 
-    # A few candidates beyond the cap let the weights, and not the pivots, make the last choice.
-    level = _level(weights, low, plan, rule.slope, PIVOT_MARGIN * floor, rule.max_bond * 17 // 16 + 3)
+    start, end, count = sectors, 0, 0
     for m in range(sectors):
-        rows, columns, column, rank = plan[m, ROWS], plan[m, COLUMNS], plan[m, COLUMN], plan[m, RANK]
-        while rank > 1 and weights[column + rank - 1] <= level * (1 + rule.slope * (low + m)):
-            rank -= 1
-        plan[m, RANK] = rank
-        if rank:
-            basis, projected = bases[plan[m, FACTOR] :], projections[plan[m, MATRIX] :]
-            orthonormal_rows(factors[plan[m, FACTOR] :], rank, columns, pivots[column:], basis)
-            multiply(NO, ADJOINT, rows, rank, columns, matrices[plan[m, MATRIX] :], basis, 0.0, projected)
-            _column_weights(projected, rows, rank, weights[column:])
-
-    level = _level(weights, low, plan, rule.slope, floor, rule.max_bond)
-    middle, kept = _select(weights, low, plan, rule.slope, level)
-    left, right = allocate(theta.left, middle, first, work), allocate(middle, theta.right, second, work)
-    norm, new_weights, state = np.sqrt(kept), np.empty(len(weights), np.float64), 0
-    for m in range(sectors):
-        keep, count = pivots[: size_of(middle, low + m)], 0
-        for i in range(plan[m, RANK]):
-            if weights[plan[m, COLUMN] + i] > 0:
-                keep[count], new_weights[state] = i, np.sqrt(weights[plan[m, COLUMN] + i]) / norm
-                count, state = count + 1, state + 1
-        if count:
-            _scatter_left(
-                projections[plan[m, MATRIX] :], plan[m, RANK], keep, low + m, left_weights, norm, left
-            )
-            _scatter_right(bases[plan[m, FACTOR] :], plan[m, COLUMNS], keep, low + m, right)
-    return Split(left, right, new_weights[:state], norm, 1 - kept / total if kept else 0.0, level > floor)
+        if sizes[m]:
+            start, end, count = min(start, m), m + 1, count + sizes[m]
+    start = min(start, end)
+    middle, discarded = Bond(low + start, sizes[start:end]), 1 - kept / total if kept else 0.0
+    tensors = allocate(left, middle, first, work), allocate(middle, right, second, work)
+    parts = Split(tensors[0], tensors[1], np.empty(count, np.float64), np.sqrt(kept), discarded, capped)
+    _scatter(plan[start:], work, weights, notes, left_weights, parts)
+    return parts

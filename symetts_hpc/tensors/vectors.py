@@ -1,0 +1,195 @@
+"""The processor's vector registers, for the loops that numba would leave scalar on short rows.
+
+A row's last vector is masked, so no loop has a remainder and none depends on alignment. Sums run across
+rows, never across the lanes of a register, so their order is the same for every width.
+
+The loops take pointers, which `at` makes. A pointer does not keep its array alive: take one only in a
+`routine` or a `leaf`, whose caller holds the array.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+WIDE = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+"""Whether there are 32 registers of 64 bytes. Otherwise, the loops are made for 16 of 32 bytes."""
+BYTES = 64 if WIDE else 32
+
+Pointer = Any
+INDEX, _LANE = ir.IntType(64), ir.IntType(32)
+
+
+def parts_of(dtype: Any) -> int:
+    """The real numbers in one element."""
+    return 2 if isinstance(dtype, types.Complex) else 1
+
+
+def per_register(dtype: Any) -> int:
+    return 8 * BYTES // dtype.bitwidth
+
+
+class Lanes:
+    """Writes LLVM instructions on vectors of `count` elements. Complex ones are pairs of real lanes."""
+
+    def __init__(self, builder: Any, dtype: Any, count: int) -> None:
+        self.builder, self.count, self.parts = builder, count, parts_of(dtype)
+        bits = dtype.bitwidth // self.parts
+        self.real = ir.FloatType() if bits == 32 else ir.DoubleType()
+        self.type = ir.VectorType(self.real, count * self.parts)
+        self.zero = ir.Constant(self.type, None)
+        self._suffix, self._alignment = f"v{self.type.count}f{bits}", _LANE(bits // 8)
+
+    def call(self, name: str, returns: Any, *arguments: Any) -> Any:
+        prototype = ir.FunctionType(returns, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(self.builder.module, prototype, f"llvm.{name}")
+        return self.builder.call(function, arguments)
+
+    def shuffle(self, vector: Any, order: Sequence[int]) -> Any:
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(order))(list(order)))
+
+    def splat(self, scalar: Any) -> Any:
+        single = self.builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _LANE(0))
+        return self.shuffle(single, [0] * self.type.count)
+
+    def splat_double(self, scalar: Any) -> Any:
+        return self.splat(scalar if scalar.type == self.real else self.builder.fptrunc(scalar, self.real))
+
+    def below(self, length: Any) -> Any:
+        """The mask of the first `length` elements."""
+        elements = ir.VectorType(_LANE, self.type.count)([i // self.parts for i in range(self.type.count)])
+        return self.builder.icmp_signed("<", elements, self.splat(self.builder.trunc(length, _LANE)))
+
+    def _address(self, pointer: Any, offset: Any) -> Any:
+        return self.builder.bitcast(self.builder.gep(pointer, [offset]), self.type.as_pointer())
+
+    def load(self, pointer: Any, offset: Any, mask: Any) -> Any:
+        """Zero outside the mask."""
+        address = self._address(pointer, offset)
+        return self.call(
+            f"masked.load.{self._suffix}.p0", self.type, address, self._alignment, mask, self.zero
+        )
+
+    def store(self, vector: Any, pointer: Any, offset: Any, mask: Any) -> None:
+        address = self._address(pointer, offset)
+        self.call(f"masked.store.{self._suffix}.p0", ir.VoidType(), vector, address, self._alignment, mask)
+
+    def multiply_add(self, first: Any, second: Any, summand: Any) -> Any:
+        return self.call(f"fmuladd.{self._suffix}", self.type, first, second, summand)
+
+    def squares(self, vector: Any) -> Any:
+        """|x|² of each element, in double precision."""
+        squares = self.builder.fmul(vector, vector)
+        if self.parts == 2:
+            halves = (self.shuffle(squares, range(part, self.type.count, 2)) for part in range(2))
+            squares = self.builder.fadd(*halves)
+        doubles = ir.VectorType(ir.DoubleType(), self.count)
+        return squares if squares.type == doubles else self.builder.fpext(squares, doubles)
+
+    @contextmanager
+    def along(self, length: Any) -> Iterator[tuple[Any, Any]]:
+        """A loop over a row. It yields each vector's start, and how much of the row is left there."""
+        with cgutils.for_range_slice(self.builder, INDEX(0), length, INDEX(self.count)) as (start, _):
+            yield start, self.builder.sub(length, start)
+
+
+def inlined(returns: Any = types.none) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function for kernels out of `write(builder, dtype, *values)`, which writes its instructions.
+
+    `dtype` is that of the first pointer.
+    """
+
+    def decorate(write: Callable[..., Any]) -> Any:
+        def typed(typing_context: Any, *arguments: Any) -> Any:
+            dtype = next(each.dtype for each in arguments if isinstance(each, types.CPointer))
+
+            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                result = write(builder, dtype, *cgutils.unpack_tuple(builder, values[0]))
+                return context.get_dummy_value() if result is None else result
+
+            return returns(types.StarArgTuple.from_types(arguments)), generate
+
+        return intrinsic(typed)
+
+    return decorate
+
+
+@intrinsic
+def at(typing_context: Any, data: Any, offset: Any) -> Any:
+    """A pointer to data[offset], where `data` is a contiguous array or a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_array = isinstance(data, types.Array)
+        start = context.make_array(data)(context, builder, values[0]).data if is_array else values[0]
+        return builder.gep(start, [values[1]])
+
+    return types.CPointer(data.dtype)(data, types.int64), generate
+
+
+@inlined(types.int64)
+def item_size(builder: Any, dtype: Any, pointer: Any) -> Any:
+    return INDEX(dtype.bitwidth // 8)
+
+
+@inlined()
+def scale(builder: Any, dtype: Any, source: Any, factor: Any, target: Any, length: Any) -> None:
+    """target[:length] = factor source[:length], for a real factor."""
+    lanes = Lanes(builder, dtype, per_register(dtype))
+    factors = lanes.splat_double(factor)
+    with lanes.along(length) as (start, left):
+        mask = lanes.below(left)
+        lanes.store(builder.fmul(lanes.load(source, start, mask), factors), target, start, mask)
+
+
+@inlined()
+def column_weights(builder: Any, dtype: Any, matrix: Any, rows: Any, columns: Any, weights: Any) -> None:
+    """weights[j] = Σ_i |matrix[i, j]|²."""
+    lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
+    with lanes.along(columns) as (start, left):
+        mask, sums = lanes.below(left), cgutils.alloca_once_value(builder, doubles.zero)
+        with cgutils.for_range(builder, rows) as loop:
+            row = lanes.load(matrix, builder.add(builder.mul(loop.index, columns), start), mask)
+            builder.store(builder.fadd(builder.load(sums), lanes.squares(row)), sums)
+        doubles.store(builder.load(sums), weights, start, doubles.below(left))
+
+
+@inlined()
+def deflate(builder: Any, dtype: Any, row: Any, factor: Any, weights: Any, length: Any) -> None:
+    """Scale a row, and take its squares from the weights. Where a weight is −inf, the row becomes zero."""
+    lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
+    factors, taken = lanes.splat_double(factor), doubles.splat(doubles.real(float("-inf")))
+    with lanes.along(length) as (start, left):
+        before = doubles.load(weights, start, doubles.below(left))
+        free = builder.fcmp_ordered(">", before, taken)
+        free = lanes.shuffle(free, [i // lanes.parts for i in range(lanes.type.count)])
+        scaled = builder.select(
+            free, builder.fmul(lanes.load(row, start, lanes.below(left)), factors), lanes.zero
+        )
+        lanes.store(scaled, row, start, lanes.below(left))
+        doubles.store(builder.fsub(before, lanes.squares(scaled)), weights, start, doubles.below(left))
+
+
+@inlined(types.int64)
+def largest(builder: Any, dtype: Any, values: Any, length: Any) -> Any:
+    """The first place of the largest positive value, or 0 if there is none."""
+    lanes = Lanes(builder, dtype, per_register(dtype))
+    numbers = ir.VectorType(INDEX, lanes.count)
+    tops, places = (cgutils.alloca_once_value(builder, zero) for zero in (lanes.zero, numbers(None)))
+    with lanes.along(length) as (start, left):
+        new, top = lanes.load(values, start, lanes.below(left)), builder.load(tops)
+        higher = builder.fcmp_ordered(">", new, top)
+        here = builder.add(lanes.splat(start), numbers(list(range(lanes.count))))
+        builder.store(builder.select(higher, new, top), tops)
+        builder.store(builder.select(higher, here, builder.load(places)), places)
+    # Positive numbers are ordered as their bits are.
+    bits = builder.bitcast(builder.load(tops), numbers)
+    top = lanes.call(f"vector.reduce.smax.v{lanes.count}i64", INDEX, bits)
+    tied = builder.select(
+        builder.icmp_signed("==", bits, lanes.splat(top)), builder.load(places), lanes.splat(length)
+    )
+    return lanes.call(f"vector.reduce.smin.v{lanes.count}i64", INDEX, tied)
