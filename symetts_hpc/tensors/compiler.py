@@ -28,6 +28,7 @@ _SOURCES = (
     "vectors",
     "tiles",
     "matrices",
+    "borrowing",
     "blocks",
     "products",
     "sectors",

@@ -2,22 +2,89 @@
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import routine
+from symetts_hpc.tensors.compiler import helper, routine
 from symetts_hpc.tensors.lapack import NO, gemm
 from symetts_hpc.tensors.tiles import DEPTH, add_rows, empty_panel, panel_product, panel_width
-from symetts_hpc.tensors.vectors import WIDE, Pointer, at, scale
+from symetts_hpc.tensors.vectors import WIDE, Pointer, at
 
 SET, ADD, SUBTRACT = range(3)
 
-BLAS_FROM = 384 if WIDE else 32
+BLAS_FROM = 512 if WIDE else 32
 """BLAS takes a product whose three sizes all reach this. Below, it spends too long on copies."""
 BAND = 192
 """The rows of a that pass over one panel of b, and stay in the second cache until the next."""
-COPY_FROM = 24
-"""With this many rows in a, an aligned copy of the panel pays."""
 
 
 @routine
+def _panel(
+    m: int,
+    n: int,
+    k: int,
+    a: Pointer,
+    a_row: int,
+    adjoint: bool,
+    b: Pointer,
+    b_row: int,
+    mode: int,
+    c: Pointer,
+    c_row: int,
+) -> None:
+    down, across = (1, a_row) if adjoint else (a_row, 1)
+    panel_product(
+        m, n, k, a, down, across, adjoint, b, b_row, mode != SET, -1.0 if mode == SUBTRACT else 1.0, c, c_row
+    )
+
+
+@routine
+def _in_panels(
+    op_a: np.uint8,
+    op_b: np.uint8,
+    m: int,
+    n: int,
+    k: int,
+    a: Pointer,
+    a_row: int,
+    b: Pointer,
+    b_row: int,
+    mode: int,
+    c: Pointer,
+    c_row: int,
+) -> None:
+    if min(m, n, k) >= BLAS_FROM:
+        sign, keep = -1.0 if mode == SUBTRACT else 1.0, 0.0 if mode == SET else 1.0
+        gemm((op_b, op_a, n, m, k, sign, b, b_row, a, a_row, keep, c, c_row))
+        return
+    copy, most = empty_panel(c), panel_width(c)
+    for i in range(0, m, BAND):
+        height = min(BAND, m - i)
+        for p in range(0, k, DEPTH):
+            depth, band = min(DEPTH, k - p), at(a, i * a_row + p if op_a == NO else p * a_row + i)
+            now = ADD if p and mode == SET else mode
+            for j in range(0, n, most):
+                width, panel, stride = min(most, n - j), copy, most
+                if op_b != NO:
+                    for column in range(width):
+                        source = at(b, (j + column) * b_row + p)
+                        for row in range(depth):
+                            copy[row * most + column] = source[row].conjugate()
+                else:
+                    panel, stride = at(b, p * b_row + j), b_row
+                _panel(
+                    height,
+                    width,
+                    depth,
+                    band,
+                    a_row,
+                    op_a != NO,
+                    panel,
+                    stride,
+                    now,
+                    at(c, i * c_row + j),
+                    c_row,
+                )
+
+
+@helper
 def multiply(
     op_a: np.uint8,
     op_b: np.uint8,
@@ -32,45 +99,11 @@ def multiply(
     c: Pointer,
     c_row: int,
 ) -> None:
-    """Set c[m, n] to op(a)[m, k] op(b)[k, n], or add or subtract that. k must be positive."""
-    sign = -1.0 if mode == SUBTRACT else 1.0
-    if min(m, n, k) >= BLAS_FROM:
-        gemm((op_b, op_a, n, m, k, sign, b, b_row, a, a_row, 0.0 if mode == SET else 1.0, c, c_row))
-        return
-    down, across = (a_row, 1) if op_a == NO else (1, a_row)
-    copy, most = empty_panel(c), panel_width(c)
-    for i in range(0, m, BAND):
-        height = min(BAND, m - i)
-        for p in range(0, k, DEPTH):
-            depth, band, keep = min(DEPTH, k - p), at(a, i * down + p * across), mode != SET or p > 0
-            for j in range(0, n, most):
-                width, panel, stride = min(most, n - j), copy, most
-                if op_b != NO:
-                    for column in range(width):
-                        source = at(b, (j + column) * b_row + p)
-                        for row in range(depth):
-                            copy[row * most + column] = source[row].conjugate()
-                elif height >= COPY_FROM and k >= COPY_FROM:
-                    for row in range(depth):
-                        scale(at(b, (p + row) * b_row + j), 1.0, at(copy, row * most), width)
-                else:
-                    panel, stride = at(b, p * b_row + j), b_row
-                target = at(c, i * c_row + j)
-                panel_product(
-                    height,
-                    width,
-                    depth,
-                    band,
-                    down,
-                    across,
-                    op_a != NO,
-                    panel,
-                    stride,
-                    keep,
-                    sign,
-                    target,
-                    c_row,
-                )
+    """Set c[m, n] to op(a)[m, k] op(b)[k, n], or add or subtract that. No size may be zero."""
+    if op_b == NO and n <= panel_width(c) and k <= DEPTH:
+        _panel(m, n, k, a, a_row, op_a != NO, b, b_row, mode, c, c_row)
+    else:
+        _in_panels(op_a, op_b, m, n, k, a, a_row, b, b_row, mode, c, c_row)
 
 
 @routine

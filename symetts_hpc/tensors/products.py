@@ -3,6 +3,7 @@
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Gate, Tensor, allocate, clear, fuse, lookup, size_of, within
+from symetts_hpc.tensors.borrowing import borrowed
 from symetts_hpc.tensors.compiler import kernel, leaf, routine
 from symetts_hpc.tensors.lapack import ADJOINT, NO
 from symetts_hpc.tensors.matrices import ADD, SET, multiply
@@ -74,7 +75,8 @@ def _pair_blocks(a: Tensor, b: Tensor, theta: Tensor, wanted: int) -> None:
 @kernel
 def contract(a: Tensor, b: Tensor) -> Tensor:
     """θ[l, (s, t), r] = Σ_m a[l, s, m] b[m, t, r]."""
-    out = allocate(a.left, b.right, fuse(a.space, b.space), a.data)
+    left, right, (a, b) = a.left, b.right, borrowed((a, b))
+    out = allocate(left, right, fuse(a.space, b.space), a.data)
     _pair_blocks(a, b, out, PRODUCT)
     return out
 
@@ -105,7 +107,8 @@ def _mix(gate: Gate, theta: Tensor, out: Tensor) -> None:
 @kernel
 def mix(gate: Gate, theta: Tensor) -> Tensor:
     """θ′[l, s′, r] = Σ_s gate[s′, s] θ[l, s, r]."""
-    out = allocate(theta.left, theta.right, gate.space, theta.data)
+    left, right, space, (gate, theta) = theta.left, theta.right, gate.space, borrowed((gate, theta))
+    out = allocate(left, right, space, theta.data)
     _mix(gate, theta, out)
     return out
 
@@ -113,7 +116,8 @@ def mix(gate: Gate, theta: Tensor) -> Tensor:
 @kernel
 def project_left(a: Tensor, theta: Tensor, rest: np.ndarray) -> Tensor:
     """b[m, t, r] = Σ_ls conj(a[l, s, m]) θ[l, (s, t), r], where t is of the space `rest`."""
-    b = allocate(a.right, theta.right, rest, theta.data)
+    left, right, (a, theta) = a.right, theta.right, borrowed((a, theta))
+    b = allocate(left, right, rest, theta.data)
     clear(b.data)
     _pair_blocks(a, b, theta, SECOND)
     return b
@@ -122,7 +126,8 @@ def project_left(a: Tensor, theta: Tensor, rest: np.ndarray) -> Tensor:
 @kernel
 def project_right(theta: Tensor, b: Tensor, rest: np.ndarray) -> Tensor:
     """a[l, s, m] = Σ_tr θ[l, (s, t), r] conj(b[m, t, r]), where s is of the space `rest`."""
-    a = allocate(theta.left, b.left, rest, theta.data)
+    left, right, (theta, b) = theta.left, b.left, borrowed((theta, b))
+    a = allocate(left, right, rest, theta.data)
     clear(a.data)
     _pair_blocks(a, b, theta, FIRST)
     return a

@@ -11,6 +11,7 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Tensor, no_leg
+from symetts_hpc.tensors.borrowing import borrowed, peek
 from symetts_hpc.tensors.compiler import kernel
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 from symetts_hpc.tensors.truncation import Truncation, split
@@ -63,6 +64,14 @@ def total(outcomes: np.ndarray) -> Outcome:
 
 
 @kernel
+def _replace(tensors: List, site: int, new: Tensor, first: int, last: int) -> None:
+    """Store a tensor of a window. Its space and the window's outer bonds were borrowed from the old one."""
+    old = tensors.getitem_unchecked(site)
+    left, right = old.left if site == first else new.left, old.right if site == last else new.right
+    tensors[site] = Tensor(left, right, old.space, new.offsets, new.data)
+
+
+@kernel
 def apply_gates(
     tensors: List, weights: List, gates: List, schedule: np.ndarray, rule: Truncation, outcomes: np.ndarray
 ) -> int:
@@ -71,23 +80,27 @@ def apply_gates(
     A gate covers one to three sites. The pass ends early at a label that its gate has no row for, and
     returns the number of gates applied. Threads may apply gates of one layer to one state at once.
     """
+    tensors, weights, gates = borrowed((tensors, weights, gates))
     for done in range(len(schedule)):
         first, last = schedule[done, 0], schedule[done, 0] + schedule[done, 1] - 1
-        gate, theta = gates[schedule[done, 2]], tensors[first]
+        gate, theta = peek(gates, schedule[done, 2]), peek(tensors, first)
         if rule.slope and theta.left.low + len(theta.left.sizes) > len(gate.offsets):
             return done
+        # Until its parts are stored, θ borrows its bonds and spaces from the tensors that they replace.
         outer = inner = theta.space
         for site in range(first + 1, last + 1):
             inner = theta.space
-            theta = contract(theta, tensors[site])
+            theta = contract(theta, peek(tensors, site))
         theta = mix(gate, theta)
         for site in range(last, first, -1):
-            parts = split(theta, inner if site == last else outer, tensors[site].space, weights[first], rule)
-            theta, tensors[site], weights[site] = parts.left, parts.right, parts.weights
+            space = peek(tensors, site).space
+            parts = split(theta, inner if site == last else outer, space, peek(weights, first), rule)
+            theta, weights[site] = parts.left, parts.weights
+            _replace(tensors, site, parts.right, first, last)
             outcomes[done, LOG_NORM] += np.log(parts.norm)
             outcomes[done, DISCARDED] += parts.discarded
             outcomes[done, CAPPED] += parts.capped
-        tensors[first] = theta
+        _replace(tensors, first, theta, first, last)
     return len(schedule)
 
 
@@ -124,7 +137,7 @@ def extent(tensors: List, slope: int) -> tuple[int, int, int]:
     """The most multiplets and the most states on an inner bond, and the highest label on any."""
     multiplets, states, label = 1, 1, 0
     for site in range(len(tensors)):
-        bond = tensors[site].left
+        bond = peek(tensors, site).left
         count = dimension = 0
         for i in range(len(bond.sizes) if site else 0):
             count += bond.sizes[i]
@@ -144,18 +157,20 @@ def local_overlaps(
     has the gates from ranges[site, 0] up to ranges[site, 1]. The first carries w past it, (w, s) → (s, w).
     The others are its O†, (w, s) → s.
     """
+    # Nothing is kept, so every tensor may borrow its bonds from the two states.
+    bra, ket, gates = borrowed((bra, ket, gates))
     halves = List()
     for site in range(len(bra) - 1, -1, -1):
-        half = contract(bra[site], end)
+        half = contract(peek(bra, site), end)
         halves.append(half)
-        end = project_right(half, ket[site], end.space)
+        end = project_right(half, peek(ket, site), end.space)
     count = 0
     for site in range(len(bra)):
-        theta = contract(start, ket[site])
+        theta = contract(start, peek(ket, site))
         for index in range(ranges[site, 0], ranges[site, 1]):
-            mixed = mix(gates[index], theta)
+            mixed = mix(peek(gates, index), theta)
             if index == ranges[site, 0]:
-                start = project_left(bra[site], mixed, start.space)
+                start = project_left(peek(bra, site), mixed, start.space)
             else:
                 out[count] = inner_product(halves[len(bra) - 1 - site], mixed)
                 count += 1

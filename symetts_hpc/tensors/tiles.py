@@ -12,7 +12,6 @@ from numba.extending import intrinsic
 
 from symetts_hpc.tensors.vectors import BYTES, INDEX, WIDE, Lanes, inlined, parts_of, per_register
 
-HEIGHT = 4
 DEPTH = 128
 """The most rows of a panel of b, which then stays in the first cache."""
 
@@ -37,7 +36,12 @@ class _Product(NamedTuple):
 
 
 def _most_registers(dtype: Any) -> int:
-    return 3 if WIDE or parts_of(dtype) == 1 else 1
+    return 3 if WIDE or parts_of(dtype) == 1 else 2
+
+
+def _height(dtype: Any, registers: int) -> int:
+    """The rows of a tile, whose sums must leave a few registers free."""
+    return 4 if WIDE or parts_of(dtype) * registers < 4 else 3
 
 
 def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any]) -> None:
@@ -48,10 +52,18 @@ def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any]) -
         [[cgutils.alloca_once_value(builder, lanes.zero) for _ in starts] for _ in range(lanes.parts)]
         for _ in rows
     ]
+    if len(starts) >= _most_registers(lanes.dtype):
+        for row in rows:
+            for start in starts:
+                lanes.prefetch(product.c, builder.add(builder.mul(row, product.c_row), start))
     a_rows = [builder.gep(product.a, [builder.mul(row, product.a_row)]) for row in rows]
     with cgutils.for_range(builder, product.k) as loop:
         b_row = builder.gep(product.b, [builder.mul(loop.index, product.b_row)])
         vectors = [lanes.load(b_row, start, mask) for start, mask in zip(starts, masks, strict=True)]
+        if len(starts) >= _most_registers(lanes.dtype):
+            # The next panel, since the processor does not foresee rows that lie far apart.
+            for start in starts:
+                lanes.prefetch(b_row, builder.add(start, INDEX(len(starts) * lanes.count)))
         for a_row, row_sums in zip(a_rows, sums, strict=True):
             element = builder.gep(a_row, [builder.mul(loop.index, product.a_step)])
             for part, part_sums in enumerate(row_sums):
@@ -84,11 +96,12 @@ def panel_product(builder: Any, dtype: Any, *arguments: Any) -> None:
     needed = builder.udiv(builder.add(product.n, INDEX(lanes.count - 1)), INDEX(lanes.count))
     last = builder.sub(product.m, INDEX(1))
     for registers in range(1, _most_registers(dtype) + 1):
+        height = _height(dtype, registers)
         with (
             builder.if_then(builder.icmp_signed("==", needed, INDEX(registers))),
-            cgutils.for_range_slice(builder, INDEX(0), product.m, INDEX(HEIGHT)) as (top, _),
+            cgutils.for_range_slice(builder, INDEX(0), product.m, INDEX(height)) as (top, _),
         ):
-            rows = [builder.add(top, INDEX(i)) for i in range(HEIGHT)]
+            rows = [builder.add(top, INDEX(i)) for i in range(height)]
             rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
             _tile(lanes, product, rows, [INDEX(i * lanes.count) for i in range(registers)])
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, allocate
+from symetts_hpc.tensors.borrowing import borrowed
 from symetts_hpc.tensors.compiler import kernel, routine
 from symetts_hpc.tensors.lapack import ADJOINT, NO
 from symetts_hpc.tensors.matrices import SET, multiply
@@ -164,7 +165,8 @@ def split(
     theta: Tensor, first: np.ndarray, second: np.ndarray, left_weights: np.ndarray, rule: Truncation
 ) -> Split:
     """θ[l, (s, t), r] ≈ norm Σ_m left[l, s, m] right[m, t, r], where s and t are of the given spaces."""
-    left, right, reach, other = theta.left, theta.right, first.shape[1] // 2, second.shape[1] // 2
+    left, right, (theta, left_weights) = theta.left, theta.right, borrowed((theta, left_weights))
+    reach, other = first.shape[1] // 2, second.shape[1] // 2
     low = max(left.low - reach, right.low - other)
     sectors = max(min(left.low + len(left.sizes) + reach, right.low + len(right.sizes) + other) - low, 0)
     plan, sizes = np.empty((sectors + 1, FIELDS), np.int64), np.empty(sectors, np.int64)

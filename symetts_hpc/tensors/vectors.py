@@ -38,7 +38,7 @@ class Lanes:
     """Writes LLVM instructions on vectors of `count` elements. Complex ones are pairs of real lanes."""
 
     def __init__(self, builder: Any, dtype: Any, count: int) -> None:
-        self.builder, self.count, self.parts = builder, count, parts_of(dtype)
+        self.builder, self.dtype, self.count, self.parts = builder, dtype, count, parts_of(dtype)
         bits = dtype.bitwidth // self.parts
         self.real = ir.FloatType() if bits == 32 else ir.DoubleType()
         self.type = ir.VectorType(self.real, count * self.parts)
@@ -68,16 +68,38 @@ class Lanes:
     def _address(self, pointer: Any, offset: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(pointer, [offset]), self.type.as_pointer())
 
+    def _is_full(self, mask: Any) -> Any:
+        """Only wide registers have masks that cost nothing. Other processors branch round them."""
+        bits = ir.IntType(self.type.count)
+        return self.builder.icmp_signed("==", self.builder.bitcast(mask, bits), bits(-1))
+
     def load(self, pointer: Any, offset: Any, mask: Any) -> Any:
         """Zero outside the mask."""
-        address = self._address(pointer, offset)
-        return self.call(
-            f"masked.load.{self._suffix}.p0", self.type, address, self._alignment, mask, self.zero
-        )
+        address, name = self._address(pointer, offset), f"masked.load.{self._suffix}.p0"
+        if WIDE:
+            return self.call(name, self.type, address, self._alignment, mask, self.zero)
+        vector = cgutils.alloca_once(self.builder, self.type)
+        with self.builder.if_else(self._is_full(mask)) as (full, partial):
+            with full:
+                self.builder.store(self.builder.load(address, align=self._alignment.constant), vector)
+            with partial:
+                self.builder.store(
+                    self.call(name, self.type, address, self._alignment, mask, self.zero), vector
+                )
+        return self.builder.load(vector)
 
     def store(self, vector: Any, pointer: Any, offset: Any, mask: Any) -> None:
-        address = self._address(pointer, offset)
-        self.call(f"masked.store.{self._suffix}.p0", ir.VoidType(), vector, address, self._alignment, mask)
+        address, name = self._address(pointer, offset), f"masked.store.{self._suffix}.p0"
+        with self.builder.if_else(cgutils.false_bit if WIDE else self._is_full(mask)) as (full, partial):
+            with full:
+                self.builder.store(vector, address, align=self._alignment.constant)
+            with partial:
+                self.call(name, ir.VoidType(), vector, address, self._alignment, mask)
+
+    def prefetch(self, pointer: Any, offset: Any) -> None:
+        """Ask for an element early. It need not exist."""
+        address = self.builder.bitcast(self.builder.gep(pointer, [offset]), cgutils.voidptr_t)
+        self.call("prefetch.p0", ir.VoidType(), address, _LANE(0), _LANE(2), _LANE(1))
 
     def multiply_add(self, first: Any, second: Any, summand: Any) -> Any:
         return self.call(f"fmuladd.{self._suffix}", self.type, first, second, summand)
@@ -129,11 +151,6 @@ def at(typing_context: Any, data: Any, offset: Any) -> Any:
         return builder.gep(start, [values[1]])
 
     return types.CPointer(data.dtype)(data, types.int64), generate
-
-
-@inlined(types.int64)
-def item_size(builder: Any, dtype: Any, pointer: Any) -> Any:
-    return INDEX(dtype.bitwidth // 8)
 
 
 @inlined()

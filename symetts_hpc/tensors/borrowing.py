@@ -1,0 +1,51 @@
+"""Arrays without a reference count, for the kernels that run once for each gate.
+
+numba counts references with atomic instructions, five to a tensor each time it is named. With small blocks,
+that takes as long as the products. A borrowed value costs nothing, and keeps nothing alive. So borrow only
+from a function's own arguments, which its caller holds, and never store or return what is borrowed.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _without_counts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        return context.make_tuple(
+            builder, kind, [_without_counts(context, builder, *each) for each in members]
+        )
+    if isinstance(kind, types.Array | types.ListType):
+        fields = context.make_helper(builder, kind, value)
+        fields.meminfo = fields.meminfo.type(None)
+        return fields._getvalue()
+    return value
+
+
+@intrinsic
+def borrowed(typing_context: Any, kind: Any) -> Any:
+    """The same array, typed list, or tuple of them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _without_counts(context, builder, kind, values[0])
+
+    return kind(kind), generate
+
+
+@intrinsic
+def peek(typing_context: Any, items: Any, index: Any) -> Any:
+    """Borrow an item of a typed list, until the list replaces it. The index must be within the list."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        prototype = ir.FunctionType(cgutils.voidptr_t, [cgutils.voidptr_t])
+        first_item = cgutils.get_or_insert_function(builder.module, prototype, "numba_list_base_ptr")
+        start = builder.call(first_item, [context.make_helper(builder, items, values[0]).data])
+        start = builder.bitcast(start, context.get_data_type(items.item_type).as_pointer())
+        item = context.unpack_value(builder, items.item_type, builder.gep(start, [values[1]]))
+        return _without_counts(context, builder, items.item_type, item)
+
+    return items.item_type(items, types.int64), generate
