@@ -36,6 +36,8 @@ _SOURCES = (
     "truncation",
     "sweeps",
     "frames",
+    "pairs",
+    "lanczos",
     "strips",
 )
 

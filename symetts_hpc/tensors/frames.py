@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from symetts_hpc.tensors.blocks import Bond, Tensor, allocate, clear, lookup
-from symetts_hpc.tensors.compiler import kernel
+from symetts_hpc.tensors.blocks import Bond, Tensor, allocate, clear, lookup, within
+from symetts_hpc.tensors.compiler import kernel, routine
+from symetts_hpc.tensors.vectors import at, scale
 
 
 @kernel
@@ -26,3 +27,37 @@ def full_basis(first: Tensor, second: Tensor) -> Tensor:
                 basis.data[basis.offsets[i, m] + row * sizes[m] + column] = 1
                 column += 1
     return basis
+
+
+@routine
+def _stack(basis: Tensor, theta: Tensor, out: Tensor, filled: np.ndarray) -> None:
+    reach = basis.space.shape[1] // 2
+    for m in range(len(filled)):
+        filled[m] = 0
+    for i in range(len(basis.left.sizes)):
+        q_left, height = basis.left.low + i, basis.left.sizes[i]
+        middles = within(basis.right.low, len(filled) if height else 0, q_left, reach)
+        for j in range(len(theta.right.sizes) if height else 0):
+            source, width = at(theta.data, theta.offsets[i, j]), theta.right.sizes[j]
+            for m in middles:
+                q, size = basis.right.low + m, basis.right.sizes[m]
+                length = lookup(basis.space, q_left, q) * height * width
+                for path in range(lookup(out.space, q, theta.right.low + j) if length else 0):
+                    if size:
+                        scale(
+                            source,
+                            1.0,
+                            at(out.data, out.offsets[m, j] + (path * size + filled[m]) * width),
+                            length,
+                        )
+                    source = at(source, length)
+        for m in middles:
+            filled[m] += lookup(basis.space, q_left, basis.right.low + m) * height
+
+
+@kernel
+def merged(basis: Tensor, theta: Tensor, rest: np.ndarray) -> Tensor:
+    """`project_left` on a `full_basis`, which only moves the rows of θ."""
+    out = allocate(basis.right, theta.right, rest, theta.data)
+    _stack(basis, theta, out, np.empty(len(basis.right.sizes), np.int64))
+    return out

@@ -16,7 +16,7 @@ from numba.extending import get_cython_function_address, intrinsic
 from symetts_hpc.tensors.compiler import BLAS_INTEGER
 
 # As NumPy integers, these do not make numba compile a function once for each value.
-NO, ADJOINT = (np.uint8(ord(letter)) for letter in "NC")
+NO, ADJOINT, UPPER, VECTORS = (np.uint8(ord(letter)) for letter in "NCUV")
 
 
 def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
@@ -59,4 +59,5 @@ def _bind(library: str, real_name: str, complex_name: str, kinds: str) -> Any:
 
 
 gemm = _bind("blas", "gemm", "gemm", "cciiixaiaixai")
+syev = _bind("lapack", "syev", "heev", "cciaiaaiza")
 geqp3 = _bind("lapack", "geqp3", "geqp3", "iiaiaaaiza")

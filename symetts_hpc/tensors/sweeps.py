@@ -19,9 +19,10 @@ from symetts_hpc.tensors.truncation import Truncation, split
 
 # Every process compiles a typed list's methods anew if it calls them from Python. These are cached.
 @kernel
-def _start(first: Any) -> List:
+def _empty(like: Any) -> List:
     items = List()
-    items.append(first)
+    for _ in range(0):
+        items.append(like)  # gives the list its type
     return items
 
 
@@ -36,10 +37,10 @@ def _item(items: List, index: int) -> Any:
 
 
 def pack(items: Iterable[Any]) -> List:
-    first, *others = items
-    packed = _start(first)
-    for other in others:
-        _append(packed, other)
+    items = list(items)
+    packed = _empty(items[0])
+    for item in items:
+        _append(packed, item)
     return packed
 
 

@@ -87,7 +87,7 @@ from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
 
 def count():
-    print(sum(len(each.signatures) for each in gc.get_objects() if isinstance(each, Dispatcher)))
+    print(sum(len(each.signatures) for each in gc.get_objects() if issubclass(type(each), Dispatcher)))
 
 (point,) = parse_job('model = { name = "xxz", sites = 4, delta = 3 }\\nensemble = { temperature = 0 }').points
 precompile([point])

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.blocks import Bond
-from symetts_hpc.tensors.dense_blocks import direct_sum, left_isometry, random_tensor
+from symetts_hpc.tensors.dense_blocks import direct_sum, random_tensor
+from symetts_hpc.tensors.frames import full_basis, merged
+from symetts_hpc.tensors.pairs import close_pair, open_pair
 from symetts_hpc.tensors.paths import make_gate, space_of, to_dense
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 from symetts_hpc.tensors.symmetry import NONE, SU2, U1, multiplet
@@ -108,16 +110,40 @@ def test_the_cap_counts_the_states_of_whole_multiplets(cap):
     assert parts.capped
 
 
+def reclosed(symmetry, a, b, rightwards):
+    """The same two sites, after a sweep has passed them."""
+    tensors, opened = sweeps.pack([a, b]), sweeps.pack([a, b])
+    norm = np.linalg.norm(open_pair(tensors, 0, opened))
+    close_pair(tensors, 0, opened, Truncation(0.0, 10**6, symmetry.slope), rightwards)
+    first, second = sweeps.unpack(tensors, 2)
+    return (first, second) if rightwards else (first._replace(data=norm * first.data), second)
+
+
 @quick
 @given(symmetries, seeds)
 def test_left_isometries_and_direct_sums_keep_the_state(symmetry, seed):
     a, b = pair(symmetry, np.random.default_rng(seed))
-    isometry, rest = left_isometry(a)
-    assert dense(symmetry, isometry, contract(rest, b)) == pytest.approx(dense(symmetry, a, b))
+    isometry, rest = reclosed(symmetry, a, b, True)
+    assert dense(symmetry, isometry, rest) == pytest.approx(dense(symmetry, a, b))
     unit = project_left(isometry, isometry, space_of(symmetry, IDLE))
     assert to_dense(symmetry, unit, IDLE)[:, 0] == pytest.approx(np.eye(len(to_dense(symmetry, unit, IDLE))))
-    twice = direct_sum([a, isometry], True, False), direct_sum([b, contract(rest, b)], False, True)
+    twice = direct_sum([a, isometry], True, False), direct_sum([b, rest], False, True)
     assert dense(symmetry, *twice) == pytest.approx(2 * dense(symmetry, a, b))
+
+
+@quick
+@given(symmetries, st.sampled_from([np.float64, np.complex128]), seeds, st.booleans())
+def test_a_sweep_keeps_a_pair_in_either_direction(symmetry, dtype, seed, rightwards):
+    a, b = pair(symmetry, np.random.default_rng(seed), dtype)
+    assert dense(symmetry, *reclosed(symmetry, a, b, rightwards)) == pytest.approx(dense(symmetry, a, b))
+
+
+@quick
+@given(symmetries, seeds)
+def test_merging_a_leg_into_its_bond_is_a_projection(symmetry, seed):
+    a, b = pair(symmetry, np.random.default_rng(seed))
+    basis, theta = full_basis(a, b), contract(a, b)
+    assert np.array_equal(merged(basis, theta, b.space).data, project_left(basis, theta, b.space).data)
 
 
 def test_kernels_let_other_threads_run():

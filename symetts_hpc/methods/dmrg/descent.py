@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symetts_hpc.methods.dmrg.lanczos import lowest_pair
 from symetts_hpc.methods.dmrg.sector_search import Energy
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
 from symetts_hpc.mps.mpo import hamiltonian, unit_operator
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse
-from symetts_hpc.mps.variational import Sandwich, sweep
-from symetts_hpc.tensors.blocks import Tensor
+from symetts_hpc.mps.variational import Draft, Sandwich, sweep
+from symetts_hpc.tensors.lanczos import minimize
+from symetts_hpc.tensors.sweeps import pack
 
 ROUGH_CUTOFF = 1e-3
 NOISE = 0.01
@@ -42,6 +42,11 @@ def final_cutoff(chain: Chain, cutoff: float) -> float:
     return min(max(cutoff * math.sqrt(share), min(cutoff, 3e-9)), max(cutoff, ROUGH_CUTOFF) * share)
 
 
+def _next_cutoff(current: float, final: float) -> float:
+    """A tenth, unless that is too close to the final one to be worth a sweep."""
+    return final if current < 35 * final or current < 1e-9 else current / 10
+
+
 class Descent:
     """Lowers <H> plus a penalty on the overlap with the states to avoid."""
 
@@ -50,32 +55,29 @@ class Descent:
     ) -> None:
         """Without random numbers there is no noise, and the energy cannot rise above that of the start."""
         self.start, self.rng, self.pulse = start, rng, pulse
-        lattice, symmetry = start.lattice, start.symmetry
+        lattice = start.lattice
         self.scale, self.rough = energy_scale(lattice.chain), rough_cutoff(lattice.chain)
         # Lanczos needs the root of the ratio of the largest energy to the smallest.
         self.steps = 8 / math.sqrt(fineness(lattice.chain))
         self.value, self.residual = np.inf, 0.0
-        self.tensors, unit = start.tensors, unit_operator(lattice)
-        self.sandwiches = [Sandwich(symmetry, self.tensors, hamiltonian(lattice), self.tensors)]
-        self.sandwiches += [Sandwich(symmetry, self.tensors, unit, other.tensors) for other in avoid]
+        self.draft, unit = Draft(start), unit_operator(lattice)
+        self.sandwiches = [Sandwich(self.draft, hamiltonian(lattice))]
+        self.sandwiches += [Sandwich(self.draft, unit, other) for other in avoid]
+        self._kets = pack(each.ket for each in self.sandwiches)
+        self._parts = pack(each.parts for each in self.sandwiches)
+        self._gates: dict[int, Any] = {}
 
-    def _update(self, site: int, basis: Tensor, theta: Tensor) -> np.ndarray:
-        own, *others = self.sandwiches
-        left, images = own.through(site, basis, basis), [other.image(site, basis) for other in others]
-
-        def apply(vector: np.ndarray) -> np.ndarray:
-            result = own.applied(site + 1, left, theta._replace(data=vector)).data
-            for image in images:
-                result += self.scale * (image @ vector) * image
-            return result
-
-        start = theta.data
+    def _update(self, site: int, theta: np.ndarray) -> float:
+        if self.draft.rows not in self._gates:
+            self._gates[self.draft.rows] = pack(each.gates for each in self.sandwiches)
         if self.rng:
-            start = start + self.rng.normal(0, NOISE / np.sqrt(len(start)), len(start))
+            theta += self.rng.normal(0, NOISE / np.sqrt(len(theta)), len(theta))
         # A small problem costs next to nothing to solve in full.
-        steps = min(MOST_STEPS, int(self.steps) * (3 if len(start) < 200 else 1))
-        self.value, vector = lowest_pair(apply, start, self.residual, steps)
-        return vector
+        steps = min(MOST_STEPS, int(self.steps) * (3 if len(theta) < 200 else 1))
+        gates = self._gates[self.draft.rows]
+        return minimize(
+            self.draft.pair, gates, self._kets, self._parts, site, self.scale, self.residual, steps
+        )
 
     def descend(self, cutoff: float, max_bond: int, give_up: float = np.inf) -> Found:
         """Sweep while the cutoff falls to this one, until the energy settles or must stay above `give_up`."""
@@ -83,8 +85,8 @@ class Descent:
         for done in range(1, MOST_SWEEPS + 1):
             self.residual = self.scale * max(current, 1e-10) / 2
             rule = self.start.rule(current, max_bond)
-            weights, _, discarded, capped = sweep(
-                self.tensors, self.sandwiches, self._update, rule, self.pulse
+            weights, turn, self.value, discarded, capped = sweep(
+                self.draft, self.sandwiches, self._update, rule, self.pulse
             )
             gain, self.rng = values[-1] - self.value, None
             values.append(self.value)
@@ -94,19 +96,20 @@ class Descent:
                 break
             if self.value - doubt - self._unseen() > give_up and gain <= (values[-3:][0] - self.value) / 3:
                 break
-            if gain <= 30 * floor:
-                current = cutoff if current < 15 * cutoff or current < 1e-9 else current / 10
+            # The way out takes what a lower cutoff has to give, so the way back shows what is left.
+            if gain <= 30 * floor or (current < self.rough and turn - self.value <= 10 * floor):
+                current = _next_cutoff(current, cutoff)
             if done >= 12 and done % 4 == 0:
                 self.steps *= 1.5  # slow sweeps are the sign of a small gap
         else:
             drift = abs(values[(len(values) + 1) // 2] - self.value) + abs(gain)
-        state = State(self.start.lattice, self.start.symmetry, self.tensors, weights)
+        state = self.draft.state(weights)
         state.discarded, state.capped = discarded, capped
         return Found(state, Energy(self.value, doubt + 10 * drift), drift)
 
     def _unseen(self) -> float:
         """An energy that sweeps may overlook, since Lanczos ignores a coupling below its residual."""
-        return self.residual * len(self.tensors) / 20
+        return self.residual * len(self.start.lattice.sites) / 20
 
     def rough_result(self, max_bond: int, give_up: float) -> Found:
         found = self.descend(self.rough, max_bond, give_up)
