@@ -26,7 +26,9 @@ lint: $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed.azurite
 	$(BIN)/python -m benchmarks.speed.quench
-	$(BIN)/python -m benchmarks.speed.blas_share
+	$(BIN)/python -m benchmarks.speed.flop_rate
+	$(BIN)/python -m benchmarks.speed.block2_dmrg
+	$(BIN)/python -m benchmarks.speed.release
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

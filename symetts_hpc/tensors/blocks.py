@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import helper, kernel, leaf, routine
+from symetts_hpc.tensors.compiler import helper, inner, kernel, leaf, routine
 
 
 class Bond(NamedTuple):
@@ -83,7 +83,7 @@ def _count_paths(first: np.ndarray, second: np.ndarray, fused: np.ndarray) -> No
                 fused[q, step + onward] += paths * lookup(second, middle, middle + onward - other)
 
 
-@kernel
+@inner
 def fuse(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     reach = first.shape[1] // 2
     rows = first.shape[0] if second.shape[0] == 1 else max(first.shape[0], second.shape[0] + reach)
@@ -111,7 +111,7 @@ def layout(left: Bond, right: Bond, space: np.ndarray) -> tuple[np.ndarray, int]
     return offsets, _place_blocks(left, right, space, offsets)
 
 
-@kernel
+@inner
 def allocate(left: Bond, right: Bond, space: np.ndarray, like: np.ndarray) -> Tensor:
     """A tensor with the element type of `like`, and no values yet."""
     offsets = np.empty((len(left.sizes), len(right.sizes)), np.int64)

@@ -7,10 +7,13 @@ from a function's own arguments, which its caller holds, and never store or retu
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+STACK_BYTES = 2**16
 
 
 def _without_counts(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -34,6 +37,30 @@ def borrowed(typing_context: Any, kind: Any) -> Any:
         return _without_counts(context, builder, kind, values[0])
 
     return kind(kind), generate
+
+
+@intrinsic
+def _on_stack(typing_context: Any, dtype: Any) -> Any:
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        item = context.get_data_type(kind.dtype)
+        size = context.get_abi_sizeof(item)
+        data = cgutils.alloca_once(builder, item, STACK_BYTES // size)
+        data.align = 64
+        array = context.make_array(kind)(context, builder)
+        length, size = (context.get_constant(types.intp, each) for each in (STACK_BYTES // size, size))
+        context.populate_array(array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()
+
+    return kind(dtype), generate
+
+
+@register_jitable(inline="always")
+def scratch(length: int, dtype: Any) -> np.ndarray:
+    """An empty array that lasts until the calling function returns. A short one is on the stack."""
+    room = _on_stack(dtype)
+    return room[:length] if length <= len(room) else np.empty(length, dtype)
 
 
 @intrinsic

@@ -141,6 +141,11 @@ def leaf(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inner(function: Function) -> Function:
+    """Compile a `kernel` that only kernels call, which spares the code that converts its arguments."""
+    return register_jitable(_nrt=True, error_model="numpy")(function)
+
+
 def helper(function: Function) -> Function:
     """Let kernels copy in a few lines that allocate nothing. To Python, they stay Python."""
     return register_jitable(_nrt=False, error_model="numpy")(function)

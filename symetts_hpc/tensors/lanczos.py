@@ -6,7 +6,7 @@ from numba.typed import List
 from symetts_hpc.tensors.blocks import Tensor
 from symetts_hpc.tensors.compiler import BLAS_INTEGER, kernel, routine
 from symetts_hpc.tensors.lapack import UPPER, VECTORS, syev
-from symetts_hpc.tensors.matrices import ADD, SET, SUBTRACT, combine_rows
+from symetts_hpc.tensors.matrices import combine_rows
 from symetts_hpc.tensors.pairs import BASIS, THETA, applied, image, merged_part
 from symetts_hpc.tensors.vectors import Pointer, at, scale
 
@@ -36,7 +36,9 @@ def _add_penalty(
     rows, overlaps = at(avoid, 0), at(spare, 0)
     _overlaps(rows, len(avoid), vector, overlaps)
     scale(overlaps, penalty, overlaps, len(avoid))
-    combine_rows(len(product), len(avoid), overlaps, 1, rows, len(product), ADD, at(product, 0))
+    combine_rows(
+        len(product), len(avoid), len(avoid), overlaps, 1, rows, len(product), True, 1.0, at(product, 0)
+    )
 
 
 @routine
@@ -47,7 +49,9 @@ def _orthogonalize(
     for again in range(2):
         overlaps = at(spare, 0) if again else at(matrix, (size - 1) * len(matrix))
         _overlaps(at(known, 0), size, product, overlaps)
-        combine_rows(len(product), size, overlaps, 1, at(known, 0), len(product), SUBTRACT, at(product, 0))
+        combine_rows(
+            len(product), size, 0, overlaps, 1, at(known, 0), len(product), True, 1.0, at(product, 0)
+        )
 
 
 @routine
@@ -64,7 +68,9 @@ def _diagonalize(
 
 @routine
 def _mix_vectors(mixture: np.ndarray, known: np.ndarray, size: int, result: np.ndarray) -> None:
-    combine_rows(len(result), size, at(mixture, 0), 1, at(known, 0), len(result), SET, at(result, 0))
+    combine_rows(
+        len(result), size, size, at(mixture, 0), 1, at(known, 0), len(result), False, 1.0, at(result, 0)
+    )
 
 
 @routine

@@ -4,7 +4,7 @@ import numpy as np
 
 from symetts_hpc.tensors.compiler import helper, routine
 from symetts_hpc.tensors.lapack import NO, gemm
-from symetts_hpc.tensors.tiles import DEPTH, add_rows, empty_panel, panel_product, panel_width
+from symetts_hpc.tensors.tiles import DEPTH, empty_panel, panel_product, panel_width, row_product
 from symetts_hpc.tensors.vectors import WIDE, Pointer, at
 
 SET, ADD, SUBTRACT = range(3)
@@ -31,7 +31,7 @@ def _panel(
 ) -> None:
     down, across = (1, a_row) if adjoint else (a_row, 1)
     panel_product(
-        m, n, k, a, down, across, adjoint, b, b_row, mode != SET, -1.0 if mode == SUBTRACT else 1.0, c, c_row
+        m, n, k, k, a, down, across, adjoint, b, b_row, mode != SET, 1.0, c, c_row, mode == SUBTRACT
     )
 
 
@@ -108,7 +108,19 @@ def multiply(
 
 @routine
 def combine_rows(
-    n: int, k: int, a: Pointer, a_row: int, b: Pointer, b_row: int, mode: int, c: Pointer
+    n: int,
+    k: int,
+    added: int,
+    a: Pointer,
+    a_row: int,
+    b: Pointer,
+    b_row: int,
+    keep: bool,
+    factor: float,
+    c: Pointer,
 ) -> None:
-    """Set c[:n] to Σ_p conj(a[p, 0]) b[p, :n] over p < k, or add or subtract that."""
-    add_rows(n, k, a, a_row, b, b_row, mode != SET, -1.0 if mode == SUBTRACT else 1.0, c)
+    """c[:n] = factor (c[:n] ± Σ_p conj(a[p, 0]) b[p, :n]) over p < k, with + for the first `added` terms.
+
+    Unless c is to be kept, it counts as zero.
+    """
+    row_product(1, n, k, added, a, 0, a_row, True, b, b_row, keep, factor, c, 0)

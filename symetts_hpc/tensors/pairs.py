@@ -9,7 +9,7 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Bond, Gate, Tensor, allocate, lookup, no_leg
-from symetts_hpc.tensors.compiler import kernel, routine
+from symetts_hpc.tensors.compiler import inner, kernel, routine
 from symetts_hpc.tensors.frames import full_basis, merged
 from symetts_hpc.tensors.products import contract, mix, project_left, project_right
 from symetts_hpc.tensors.truncation import Truncation, split
@@ -45,7 +45,7 @@ def _write_adjoint(theta: Tensor, data: np.ndarray) -> None:
                 source, target = at(source, height * width), at(target, height * width)
 
 
-@kernel
+@inner
 def adjoint(theta: Tensor) -> Tensor:
     """conj θ[m, t, r] as a matrix [(t, r), m] on a bond."""
     sizes = np.empty_like(theta.left.sizes)
@@ -88,7 +88,7 @@ def carried(left: Tensor, bra: Tensor, gate: Gate, ket: Tensor, after: np.ndarra
     return project_left(bra, mix(gate, contract(left, ket)), after)
 
 
-@kernel
+@inner
 def applied(left: Tensor, gate: Gate, ket: Tensor, right: Tensor) -> Tensor:
     """O|ket> as a tensor of the bra, on the site between two parts."""
     return project_right(mix(gate, contract(left, ket)), right, ket.space)
@@ -105,7 +105,7 @@ def extend(bra: List, gates: List, ket: List, parts: List, site: int, rightwards
         parts[site] = project_right(theta, ket[site], before.space)
 
 
-@kernel
+@inner
 def merged_part(pair: List, gates: List, ket: Tensor, parts: List, site: int) -> Tensor:
     """The part to the left of the pair, carried across its first site into its basis."""
     return merged(pair[BASIS], mix(gates[site], contract(parts[site], ket)), parts[site + 1].space)

@@ -6,7 +6,7 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, lookup, no_leg
-from symetts_hpc.tensors.compiler import kernel
+from symetts_hpc.tensors.compiler import inner, kernel
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 
 
@@ -60,7 +60,7 @@ def carry_left(between: Tensor, bra: List, ket: List) -> Tensor:
     return between
 
 
-@kernel
+@inner
 def _tensor_at(strip: Strip, site: int) -> Tensor:
     if 0 <= site - strip.start < len(strip.window):
         return strip.window[site - strip.start]

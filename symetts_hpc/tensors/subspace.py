@@ -10,10 +10,21 @@ R keeps the order of M's columns, and is stored below M.
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import BLAS_INTEGER, helper, kernel, routine
+from symetts_hpc.tensors.compiler import BLAS_INTEGER, helper, inner, routine
 from symetts_hpc.tensors.lapack import ADJOINT, NO, geqp3
 from symetts_hpc.tensors.matrices import SET, SUBTRACT, combine_rows, multiply
-from symetts_hpc.tensors.sectors import COLUMN, COLUMNS, FETCHED, MATRIX, PIVOT, RANK, ROWS, SPARE, STATES
+from symetts_hpc.tensors.sectors import (
+    COLUMN,
+    COLUMNS,
+    FETCHED,
+    FIELDS,
+    MATRIX,
+    PIVOT,
+    RANK,
+    ROWS,
+    SPARE,
+    STATES,
+)
 from symetts_hpc.tensors.vectors import Pointer, at, deflate, largest, scale
 
 SHIFT = 4.0
@@ -90,21 +101,21 @@ def _add_pivot(
 ) -> None:
     """Add a row to R. `left` is the diagonal of M†M − R†R, and −inf at the earlier pivots."""
     rows, columns, rank, j = sector[ROWS], sector[COLUMNS], sector[RANK], sector[PIVOT]
-    matrix, known = at(work, sector[MATRIX]), 0
+    matrix, root = at(work, sector[MATRIX]), np.sqrt(left[j])
     row = at(matrix, (rows + rank) * columns)
     if rows * columns <= SMALL:
-        combine_rows(columns, rows, at(matrix, j), columns, matrix, columns, SET, row)
+        combine_rows(
+            columns, rows + rank, rows, at(matrix, j), columns, matrix, columns, False, 1 / root, row
+        )
     else:
         if rank == 0 or notes[3 * j] < 0:
             _fetch(sector, work, left, at(pivots, columns), notes, floor)
         scale(at(work, sector[SPARE] + notes[3 * j] * columns), 1.0, row, columns)
         known = notes[3 * j + 1]
-    if known < rank:
         later = at(matrix, (rows + known) * columns)
-        combine_rows(columns, rank - known, at(later, j), columns, later, columns, SUBTRACT, row)
+        combine_rows(columns, rank - known, 0, at(later, j), columns, later, columns, True, 1 / root, row)
     pivots[rank], left[j] = left[j], -np.inf
-    root = np.sqrt(pivots[rank])
-    deflate(row, 1 / root, left, columns)
+    deflate(row, left, columns)
     row[j] = root
     sector[RANK], sector[PIVOT] = rank + 1, largest(left, columns)
 
@@ -116,34 +127,31 @@ def factor_gram(
     """Write each R, down to pivots R_ii² of `floor` for each state, or until all together have `cap` states.
 
     A sector has three rows of `weights`: the squared norms of its columns, which are used up, then the
-    pivots, and one to spare. It has three `notes` for each column. Unless M is zero, R gets one row at least.
+    pivots, and one to spare. After all of these, each sector offers its next pivot per state. There are three
+    `notes` for each column. Unless M is zero, R gets one row at least.
     """
     sectors, possible, shift = len(plan) - 1, 0, 1 + SHIFT * np.finfo(work.real.dtype).eps
+    offers = at(weights, 3 * plan[sectors, COLUMN])
     for m in range(sectors):
-        left, columns = at(weights, 3 * plan[m, COLUMN]), plan[m, COLUMNS]
+        sector = at(plan, m * FIELDS)
+        left, columns = at(weights, 3 * sector[COLUMN]), sector[COLUMNS]
         scale(left, shift, left, columns)
-        plan[m, RANK], plan[m, PIVOT], plan[m, FETCHED] = 0, largest(left, columns), 0
-        possible += plan[m, STATES] * min(plan[m, ROWS], columns)
+        sector[RANK], sector[PIVOT], sector[FETCHED] = 0, largest(left, columns), 0
+        offers[m] = left[sector[PIVOT]] / sector[STATES] if columns else 0.0
+        possible += sector[STATES] * min(sector[ROWS], columns)
     # Where the cap may bind, the largest pivot of all comes next. Otherwise, one sector follows the other.
     start, room, may_bind = 0, cap, possible > cap
     while start < sectors:
         best, top = start, floor
         for m in range(start, (sectors if room > 0 else start) if may_bind else start + 1):
-            if plan[m, RANK] < highest_rank(plan[m, ROWS], plan[m, COLUMNS]):
-                pivot = weights[3 * plan[m, COLUMN] + plan[m, PIVOT]] / plan[m, STATES]
-                if pivot > top:
-                    best, top = m, pivot
-        sector, column = at(plan, best * plan.shape[1]), 3 * plan[best, COLUMN]
-        left = at(weights, column)
-        if top > floor or (sector[RANK] == 0 and sector[COLUMNS] > 0 and left[sector[PIVOT]] > 0):
-            _add_pivot(
-                sector,
-                at(work, 0),
-                left,
-                at(left, sector[COLUMNS]),
-                at(notes, column),
-                floor * sector[STATES],
-            )
+            if offers[m] > top:
+                best, top = m, offers[m]
+        sector = at(plan, best * FIELDS)
+        if top > floor or (sector[RANK] == 0 and offers[best] > 0):
+            left, own = at(weights, 3 * sector[COLUMN]), at(notes, 3 * sector[COLUMN])
+            _add_pivot(sector, at(work, 0), left, at(left, sector[COLUMNS]), own, floor * sector[STATES])
+            is_full = sector[RANK] == highest_rank(sector[ROWS], sector[COLUMNS])
+            offers[best] = 0.0 if is_full else left[sector[PIVOT]] / sector[STATES]
             room -= sector[STATES]
         else:
             start += 1
@@ -178,7 +186,7 @@ def _householder(
         pivots[i], plan[m, RANK] = 1.0, i + 1
 
 
-@kernel
+@inner
 def factor_directly(plan: np.ndarray, work: np.ndarray, weights: np.ndarray, floor: float) -> None:
     """As `factor_gram` with no cap, by Householder reflections: slower, and accurate for any floor."""
     for m in range(len(plan) - 1):
@@ -204,11 +212,24 @@ def _cholesky(gram: Pointer, size: int) -> bool:
             )
         for i in range(top, end):
             row, above = at(gram, i * (size + 1)), at(gram, top * size + i)
-            if i > top:
-                combine_rows(size - i, i - top, above, size, above, size, SUBTRACT, row)
-            if not row[0].real > 0:
+            pivot = np.float64(row[0].real)
+            for p in range(i - top):
+                pivot -= np.float64(above[p * size].real) ** 2 + np.float64(above[p * size].imag) ** 2
+            if not pivot > 0:
                 return False
-            scale(row, 1 / np.sqrt(np.float64(row[0].real)), row, size - i)
+            combine_rows(
+                size - i - 1,
+                i - top,
+                0,
+                above,
+                size,
+                at(above, 1),
+                size,
+                True,
+                1 / np.sqrt(pivot),
+                at(row, 1),
+            )
+            row[0] = np.sqrt(pivot)
     return True
 
 
@@ -233,10 +254,10 @@ def _solve(upper: Pointer, size: int, basis: Pointer, columns: int) -> None:
                 columns,
             )
         for i in range(top, end):
-            row = at(basis, i * columns)
-            if i > top:
-                combine_rows(columns, i - top, at(upper, top * size + i), size, block, columns, SUBTRACT, row)
-            scale(row, 1 / np.float64(upper[i * (size + 1)].real), row, columns)
+            row, factor = at(basis, i * columns), 1 / np.float64(upper[i * (size + 1)].real)
+            combine_rows(
+                columns, i - top, 0, at(upper, top * size + i), size, block, columns, True, factor, row
+            )
 
 
 @routine

@@ -12,7 +12,7 @@ from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Tensor, no_leg
 from symetts_hpc.tensors.borrowing import borrowed, peek
-from symetts_hpc.tensors.compiler import kernel
+from symetts_hpc.tensors.compiler import inner, kernel
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 from symetts_hpc.tensors.truncation import Truncation, split
 
@@ -64,7 +64,7 @@ def total(outcomes: np.ndarray) -> Outcome:
     return Outcome(float(sums[LOG_NORM]), float(sums[DISCARDED]), bool(sums[CAPPED]))
 
 
-@kernel
+@inner
 def _replace(tensors: List, site: int, new: Tensor, first: int, last: int) -> None:
     """Store a tensor of a window. Its space and the window's outer bonds were borrowed from the old one."""
     old = tensors.getitem_unchecked(site)
@@ -88,14 +88,14 @@ def apply_gates(
         if rule.slope and theta.left.low + len(theta.left.sizes) > len(gate.offsets):
             return done
         # Until its parts are stored, θ borrows its bonds and spaces from the tensors that they replace.
-        outer = inner = theta.space
+        outer = middle = theta.space
         for site in range(first + 1, last + 1):
-            inner = theta.space
+            middle = theta.space
             theta = contract(theta, peek(tensors, site))
         theta = mix(gate, theta)
         for site in range(last, first, -1):
             space = peek(tensors, site).space
-            parts = split(theta, inner if site == last else outer, space, peek(weights, first), rule)
+            parts = split(theta, middle if site == last else outer, space, peek(weights, first), rule)
             theta, weights[site] = parts.left, parts.weights
             _replace(tensors, site, parts.right, first, last)
             outcomes[done, LOG_NORM] += np.log(parts.norm)

@@ -17,11 +17,13 @@ DEPTH = 128
 
 
 class _Product(NamedTuple):
-    """c[i, j] = (c[i, j] if keep else 0) + sign Σ_p a[i a_row + p a_step] b[p, j], of shape [m, n]."""
+    """c[i, j] = factor (c[i, j] ± Σ_p a[i a_row + p a_step] b[p, j]), of shape [m, n]."""
 
     m: Any
     n: Any
     k: Any
+    added: Any
+    """The terms from this p on are subtracted."""
     a: Any
     a_row: Any
     a_step: Any
@@ -30,7 +32,8 @@ class _Product(NamedTuple):
     b: Any
     b_row: Any
     keep: Any
-    sign: Any
+    """If not, c counts as zero."""
+    factor: Any
     c: Any
     c_row: Any
 
@@ -44,23 +47,18 @@ def _height(dtype: Any, registers: int) -> int:
     return 4 if WIDE or parts_of(dtype) * registers < 4 else 3
 
 
-def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any]) -> None:
-    """For these rows, and the vectors that start at these columns. A row may be listed twice."""
+def _add_terms(
+    lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any], sums: list, sign: int
+) -> None:
+    """The loop over the terms of one sign."""
     builder = lanes.builder
     masks = [lanes.below(builder.sub(product.n, start)) for start in starts]
-    sums = [
-        [[cgutils.alloca_once_value(builder, lanes.zero) for _ in starts] for _ in range(lanes.parts)]
-        for _ in rows
-    ]
-    if len(starts) >= _most_registers(lanes.dtype):
-        for row in rows:
-            for start in starts:
-                lanes.prefetch(product.c, builder.add(builder.mul(row, product.c_row), start))
     a_rows = [builder.gep(product.a, [builder.mul(row, product.a_row)]) for row in rows]
-    with cgutils.for_range(builder, product.k) as loop:
+    first, end = (INDEX(0), product.added) if sign > 0 else (product.added, product.k)
+    with cgutils.for_range(builder, end, start=first) as loop:
         b_row = builder.gep(product.b, [builder.mul(loop.index, product.b_row)])
         vectors = [lanes.load(b_row, start, mask) for start, mask in zip(starts, masks, strict=True)]
-        if len(starts) >= _most_registers(lanes.dtype):
+        if _is_whole(lanes, rows, starts):
             # The next panel, since the processor does not foresee rows that lie far apart.
             for start in starts:
                 lanes.prefetch(b_row, builder.add(start, INDEX(len(starts) * lanes.count)))
@@ -69,30 +67,57 @@ def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any]) -
             for part, part_sums in enumerate(row_sums):
                 address = builder.gep(builder.bitcast(element, lanes.real.as_pointer()), [INDEX(part)])
                 factor = lanes.splat(builder.load(address))
+                factor = factor if sign > 0 else builder.fneg(factor)
                 for vector, total in zip(vectors, part_sums, strict=True):
                     builder.store(lanes.multiply_add(factor, vector, builder.load(total)), total)
 
-    signs, results = lanes.splat_double(product.sign), []
+
+def _is_whole(lanes: Lanes, rows: list[Any], starts: list[Any]) -> bool:
+    return len(rows) > 1 and len(starts) == _most_registers(lanes.dtype)
+
+
+def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any], negate: Any = None) -> None:
+    """For these rows, and the vectors that start at these columns. A row may be listed twice.
+
+    If there is a `negate`, it says at run time whether all terms are subtracted, and `added` is k.
+    """
+    builder = lanes.builder
+    sums = [
+        [[cgutils.alloca_once_value(builder, lanes.zero) for _ in starts] for _ in range(lanes.parts)]
+        for _ in rows
+    ]
+    c_rows = [builder.gep(product.c, [builder.mul(row, product.c_row)]) for row in rows]
+    if _is_whole(lanes, rows, starts):
+        for c_row in c_rows:
+            for start in starts:
+                lanes.prefetch(c_row, start)
+    _add_terms(lanes, product, rows, starts, sums, +1)
+    signs = lanes.type([1.0] * lanes.type.count)
+    if negate is None:
+        _add_terms(lanes, product, rows, starts, sums, -1)
+    else:
+        signs = builder.select(negate, builder.fneg(signs), signs)
+
     times_i = builder.fmul(signs, lanes.type([-1.0, 1.0] * (lanes.type.count // 2)))
     times_i = builder.select(product.conjugate, builder.fneg(times_i), times_i)
-    kept = builder.select(product.keep, product.n, INDEX(0))
-    for row, row_sums in zip(rows, sums, strict=True):
-        c_row = builder.gep(product.c, [builder.mul(row, product.c_row)])
-        for start, mask, *totals in zip(starts, masks, *row_sums, strict=True):
+    kept, results = builder.select(product.keep, product.n, INDEX(0)), []
+    for c_row, row_sums in zip(c_rows, sums, strict=True):
+        for start, *totals in zip(starts, *row_sums, strict=True):
             value = lanes.load(c_row, start, lanes.below(builder.sub(kept, start)))
             value = lanes.multiply_add(builder.load(totals[0]), signs, value)
             if lanes.parts == 2:
                 swapped = lanes.shuffle(builder.load(totals[1]), [i ^ 1 for i in range(lanes.type.count)])
                 value = lanes.multiply_add(swapped, times_i, value)
-            results.append((value, c_row, start, mask))
+            value = builder.fmul(value, lanes.splat_double(product.factor))
+            results.append((value, c_row, start, lanes.below(builder.sub(product.n, start))))
     for result in results:
         lanes.store(*result)
 
 
 @inlined()
 def panel_product(builder: Any, dtype: Any, *arguments: Any) -> None:
-    """A `_Product` of at most `panel_width` columns."""
-    product, lanes = _Product(*arguments), Lanes(builder, dtype, per_register(dtype))
+    """A `_Product` of at most `panel_width` columns. The last argument says whether to subtract."""
+    product, lanes = _Product(*arguments[:-1]), Lanes(builder, dtype, per_register(dtype))
     needed = builder.udiv(builder.add(product.n, INDEX(lanes.count - 1)), INDEX(lanes.count))
     last = builder.sub(product.m, INDEX(1))
     for registers in range(1, _most_registers(dtype) + 1):
@@ -103,29 +128,21 @@ def panel_product(builder: Any, dtype: Any, *arguments: Any) -> None:
         ):
             rows = [builder.add(top, INDEX(i)) for i in range(height)]
             rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
-            _tile(lanes, product, rows, [INDEX(i * lanes.count) for i in range(registers)])
+            _tile(lanes, product, rows, [INDEX(i * lanes.count) for i in range(registers)], arguments[-1])
 
 
 @inlined()
-def add_rows(
-    builder: Any, dtype: Any, n: Any, k: Any, a: Any, a_row: Any, b: Any, b_row: Any, *rest: Any
-) -> None:
-    """c[j] = (c[j] if keep else 0) + sign Σ_p conj(a[p, 0]) b[p, j]. `rest` is keep, sign and c."""
-    (keep, sign, c), unused = rest, INDEX(0)
-    product = _Product(INDEX(1), n, k, a, unused, a_row, cgutils.true_bit, b, b_row, keep, sign, c, unused)
-    lanes = Lanes(builder, dtype, per_register(dtype))
-    with builder.if_else(builder.icmp_signed("<=", n, INDEX(2 * lanes.count))) as branches:
-        for branch, registers in zip(branches, (2, 4), strict=True):
-            with (
-                branch,
-                cgutils.for_range_slice(builder, INDEX(0), n, INDEX(registers * lanes.count)) as (j, _),
-            ):
-                _tile(
-                    lanes,
-                    product,
-                    [INDEX(0)],
-                    [builder.add(j, INDEX(i * lanes.count)) for i in range(registers)],
-                )
+def row_product(builder: Any, dtype: Any, *arguments: Any) -> None:
+    """A `_Product` of one row."""
+    product, lanes = _Product(*arguments), Lanes(builder, dtype, per_register(dtype))
+    widest = 6 if WIDE else 4
+    with cgutils.for_range_slice(builder, INDEX(0), product.n, INDEX(widest * lanes.count)) as (first, _):
+        pairs = builder.udiv(builder.sub(product.n, builder.add(first, INDEX(1))), INDEX(2 * lanes.count))
+        for registers in range(2, widest + 1, 2):
+            comparison = ">=" if registers == widest else "=="
+            with builder.if_then(builder.icmp_signed(comparison, pairs, INDEX(registers // 2 - 1))):
+                starts = [builder.add(first, INDEX(i * lanes.count)) for i in range(registers)]
+                _tile(lanes, product, [INDEX(0)], starts)
 
 
 @inlined(types.int64)

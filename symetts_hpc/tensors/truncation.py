@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, allocate
-from symetts_hpc.tensors.borrowing import borrowed
+from symetts_hpc.tensors.borrowing import borrowed, scratch
 from symetts_hpc.tensors.compiler import kernel, routine
 from symetts_hpc.tensors.lapack import ADJOINT, NO
 from symetts_hpc.tensors.matrices import SET, multiply
@@ -171,8 +171,11 @@ def split(
     sectors = max(min(left.low + len(left.sizes) + reach, right.low + len(right.sizes) + other) - low, 0)
     plan, sizes = np.empty((sectors + 1, FIELDS), np.int64), np.empty(sectors, np.int64)
     measure(left, right, first, second, low, plan)
-    work = np.empty(_reserve(plan, low, rule.slope), theta.data.dtype)
-    weights, notes = np.empty(3 * plan[-1, COLUMN], np.float64), np.empty(3 * plan[-1, COLUMN], np.int64)
+    work = scratch(_reserve(plan, low, rule.slope), theta.data.dtype)
+    weights, notes = (
+        scratch(3 * plan[-1, COLUMN] + sectors, np.float64),
+        scratch(3 * plan[-1, COLUMN], np.int64),
+    )
     gather(theta, first, second, left_weights, low, plan, work)
     total, epsilon = _weigh(plan, work, weights), np.float64(np.finfo(work.real.dtype).eps)
     floor = total * max(rule.cutoff, SMALLEST_CUTOFF) ** 2

@@ -176,19 +176,19 @@ def column_weights(builder: Any, dtype: Any, matrix: Any, rows: Any, columns: An
 
 
 @inlined()
-def deflate(builder: Any, dtype: Any, row: Any, factor: Any, weights: Any, length: Any) -> None:
-    """Scale a row, and take its squares from the weights. Where a weight is −inf, the row becomes zero."""
+def deflate(builder: Any, dtype: Any, row: Any, weights: Any, length: Any) -> None:
+    """Take a row's squares from the weights. Where a weight is −inf, the row becomes zero."""
     lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
-    factors, taken = lanes.splat_double(factor), doubles.splat(doubles.real(float("-inf")))
+    taken = doubles.splat(doubles.real(float("-inf")))
     with lanes.along(length) as (start, left):
-        before = doubles.load(weights, start, doubles.below(left))
+        before, values = (
+            doubles.load(weights, start, doubles.below(left)),
+            lanes.load(row, start, lanes.below(left)),
+        )
         free = builder.fcmp_ordered(">", before, taken)
         free = lanes.shuffle(free, [i // lanes.parts for i in range(lanes.type.count)])
-        scaled = builder.select(
-            free, builder.fmul(lanes.load(row, start, lanes.below(left)), factors), lanes.zero
-        )
-        lanes.store(scaled, row, start, lanes.below(left))
-        doubles.store(builder.fsub(before, lanes.squares(scaled)), weights, start, doubles.below(left))
+        lanes.store(builder.select(free, values, lanes.zero), row, start, lanes.below(left))
+        doubles.store(builder.fsub(before, lanes.squares(values)), weights, start, doubles.below(left))
 
 
 @inlined(types.int64)

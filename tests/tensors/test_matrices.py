@@ -30,8 +30,8 @@ def product(op_a, op_b, m, n, k, a, b, mode, c):
 
 
 @numba.njit
-def combination(n, a, b, mode, c):
-    combine_rows(n, len(b), at(a, 0), a.shape[1], at(b, 0), b.shape[1], mode, at(c, 0))
+def combination(n, added, a, b, keep, factor, c):
+    combine_rows(n, len(b), added, at(a, 0), a.shape[1], at(b, 0), b.shape[1], keep, factor, at(c, 0))
 
 
 @numba.njit
@@ -82,13 +82,13 @@ def test_products_that_blas_takes(dtype, op_a, op_b, mode):
 
 
 @many
-@given(types, sizes, sizes, modes, seeds)
-def test_combinations_of_rows(dtype, n, k, mode, seed):
+@given(types, sizes, sizes, st.booleans(), seeds)
+def test_combinations_of_rows(dtype, n, k, keep, seed):
     rng = np.random.default_rng(seed)
     a, b, c = normal(rng, dtype, k, 3), normal(rng, dtype, k, n), normal(rng, dtype, 1, n)
-    total, result = a[:, :1].conj().T @ b, padded(c)
-    combination(n, a, b, mode, result)
-    expected = padded({SET: total, ADD: c + total, SUBTRACT: c - total}[mode])
+    added, result = int(rng.integers(0, k + 1)), padded(c)
+    combination(n, added, a, b, keep, 0.3, result)
+    expected = padded(0.3 * (keep * c + (np.where(np.arange(k) < added, 1, -1) * a[:, 0].conj()) @ b))
     np.testing.assert_allclose(result, expected, rtol=0, atol=20 * k * np.finfo(dtype).eps)
 
 
