@@ -16,7 +16,7 @@ from scipy.linalg.blas import zgemm
 
 from benchmarks.speed.quench import TARGETS, state_at_cap, ten_steps
 from symetts_hpc.methods.samples import compute_sample
-from symetts_hpc.tensors import compiler
+from symetts_hpc.tensors.machine import compiler
 
 FLOPS = np.zeros(1, np.int64)
 _wrappers = []

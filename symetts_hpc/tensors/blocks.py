@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import helper, inner, kernel, leaf, routine
+from symetts_hpc.tensors.machine.compiler import helper, inner, kernel, leaf, routine
 
 
 class Bond(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, allocate, clear, lookup, within
-from symetts_hpc.tensors.compiler import kernel, routine
-from symetts_hpc.tensors.vectors import at, scale
+from symetts_hpc.tensors.machine.compiler import kernel, routine
+from symetts_hpc.tensors.machine.vectors import at, scale
 
 
 @kernel

@@ -4,11 +4,11 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Tensor
-from symetts_hpc.tensors.compiler import BLAS_INTEGER, kernel, routine
-from symetts_hpc.tensors.lapack import UPPER, VECTORS, syev
-from symetts_hpc.tensors.matrices import combine_rows
+from symetts_hpc.tensors.machine.compiler import BLAS_INTEGER, kernel, routine
+from symetts_hpc.tensors.machine.lapack import UPPER, VECTORS, syev
+from symetts_hpc.tensors.machine.matrices import combine_rows
+from symetts_hpc.tensors.machine.vectors import Pointer, at, scale
 from symetts_hpc.tensors.pairs import BASIS, THETA, applied, image, merged_part
-from symetts_hpc.tensors.vectors import Pointer, at, scale
 
 
 @routine

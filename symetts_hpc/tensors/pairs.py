@@ -9,11 +9,11 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Bond, Gate, Tensor, allocate, lookup, no_leg
-from symetts_hpc.tensors.compiler import inner, kernel, routine
 from symetts_hpc.tensors.frames import full_basis, merged
+from symetts_hpc.tensors.machine.compiler import inner, kernel, routine
+from symetts_hpc.tensors.machine.vectors import at
 from symetts_hpc.tensors.products import contract, mix, project_left, project_right
 from symetts_hpc.tensors.truncation import Truncation, split
-from symetts_hpc.tensors.vectors import at
 
 BASIS, THETA = range(2)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Gate, Tensor, allocate, clear, fuse, lookup, size_of, within
-from symetts_hpc.tensors.borrowing import borrowed
-from symetts_hpc.tensors.compiler import kernel, leaf, routine
-from symetts_hpc.tensors.lapack import ADJOINT, NO
-from symetts_hpc.tensors.matrices import ADD, SET, multiply
-from symetts_hpc.tensors.vectors import at
+from symetts_hpc.tensors.machine.borrowing import borrowed
+from symetts_hpc.tensors.machine.compiler import kernel, leaf, routine
+from symetts_hpc.tensors.machine.lapack import ADJOINT, NO
+from symetts_hpc.tensors.machine.matrices import ADD, SET, multiply
+from symetts_hpc.tensors.machine.vectors import at
 
 FIRST, SECOND, PRODUCT = range(3)
 

@@ -7,8 +7,8 @@
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, lookup, within
-from symetts_hpc.tensors.compiler import routine
-from symetts_hpc.tensors.vectors import Pointer, at, scale
+from symetts_hpc.tensors.machine.compiler import routine
+from symetts_hpc.tensors.machine.vectors import Pointer, at, scale
 
 ROWS, COLUMNS, STATES, RANK, MATRIX, SPARE, COLUMN, PIVOT, FETCHED = range(9)
 """The columns of a plan. STATES is the size of a multiplet, and RANK counts the rows of V.

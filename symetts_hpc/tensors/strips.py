@@ -6,7 +6,7 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, lookup, no_leg
-from symetts_hpc.tensors.compiler import inner, kernel
+from symetts_hpc.tensors.machine.compiler import inner, kernel
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 
 

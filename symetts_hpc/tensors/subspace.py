@@ -10,9 +10,10 @@ R keeps the order of M's columns, and is stored below M.
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import BLAS_INTEGER, helper, inner, routine
-from symetts_hpc.tensors.lapack import ADJOINT, NO, geqp3
-from symetts_hpc.tensors.matrices import SET, SUBTRACT, combine_rows, multiply
+from symetts_hpc.tensors.machine.compiler import BLAS_INTEGER, helper, inner, routine
+from symetts_hpc.tensors.machine.lapack import ADJOINT, NO, geqp3
+from symetts_hpc.tensors.machine.matrices import SET, SUBTRACT, combine_rows, multiply
+from symetts_hpc.tensors.machine.vectors import Pointer, at, deflate, largest, scale
 from symetts_hpc.tensors.sectors import (
     COLUMN,
     COLUMNS,
@@ -25,7 +26,6 @@ from symetts_hpc.tensors.sectors import (
     SPARE,
     STATES,
 )
-from symetts_hpc.tensors.vectors import Pointer, at, deflate, largest, scale
 
 SHIFT = 4.0
 """In units of the machine epsilon. Raising the diagonal of M†M by its rounding error keeps every direction

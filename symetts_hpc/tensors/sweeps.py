@@ -11,8 +11,8 @@ import numpy as np
 from numba.typed import List
 
 from symetts_hpc.tensors.blocks import Tensor, no_leg
-from symetts_hpc.tensors.borrowing import borrowed, peek
-from symetts_hpc.tensors.compiler import inner, kernel
+from symetts_hpc.tensors.machine.borrowing import borrowed, peek
+from symetts_hpc.tensors.machine.compiler import inner, kernel
 from symetts_hpc.tensors.products import contract, inner_product, mix, project_left, project_right
 from symetts_hpc.tensors.truncation import Truncation, split
 

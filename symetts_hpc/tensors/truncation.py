@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.tensors.blocks import Bond, Tensor, allocate
-from symetts_hpc.tensors.borrowing import borrowed, scratch
-from symetts_hpc.tensors.compiler import kernel, routine
-from symetts_hpc.tensors.lapack import ADJOINT, NO
-from symetts_hpc.tensors.matrices import SET, multiply
+from symetts_hpc.tensors.machine.borrowing import borrowed, scratch
+from symetts_hpc.tensors.machine.compiler import kernel, routine
+from symetts_hpc.tensors.machine.lapack import ADJOINT, NO
+from symetts_hpc.tensors.machine.matrices import SET, multiply
+from symetts_hpc.tensors.machine.vectors import at, column_weights
 from symetts_hpc.tensors.sectors import (
     COLUMN,
     COLUMNS,
@@ -35,7 +36,6 @@ from symetts_hpc.tensors.subspace import (
     orthonormalize,
     spare_size,
 )
-from symetts_hpc.tensors.vectors import at, column_weights
 
 SMALLEST_CUTOFF = 1e-14
 PIVOT_MARGIN = 0.25

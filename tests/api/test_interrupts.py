@@ -12,7 +12,7 @@ import pytest
 import symetts_hpc
 from symetts_hpc.campaign.scheduling import executor, kernel_loading
 from symetts_hpc.methods import precompile
-from symetts_hpc.tensors import compiler
+from symetts_hpc.tensors.machine import compiler
 from tests.api.notebook import Notebook
 from tests.job.texts import XXZ, edit
 

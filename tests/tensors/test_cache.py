@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from symetts_hpc.tensors import compiler
+from symetts_hpc.tensors.machine import compiler
 
 
 def double(x):

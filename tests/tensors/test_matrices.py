@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.tensors.blocks import Bond, Tensor
-from symetts_hpc.tensors.lapack import ADJOINT, NO
-from symetts_hpc.tensors.matrices import ADD, BLAS_FROM, SET, SUBTRACT, combine_rows, multiply
+from symetts_hpc.tensors.machine.lapack import ADJOINT, NO
+from symetts_hpc.tensors.machine.matrices import ADD, BLAS_FROM, SET, SUBTRACT, combine_rows, multiply
+from symetts_hpc.tensors.machine.vectors import at, column_weights, largest
 from symetts_hpc.tensors.truncation import Truncation, split
-from symetts_hpc.tensors.vectors import at, column_weights, largest
 
 TYPES = [np.float64, np.complex128, np.complex64]
 LEG = np.ones((1, 1), np.int64)

@@ -32,7 +32,7 @@ def warm(points: Sequence[Point] | None = None, threads: int = 1) -> None:
 
     from symetts_hpc.methods.precompile import precompile
     from symetts_hpc.mps.threads import use as use_threads
-    from symetts_hpc.tensors.compiler import between_passes
+    from symetts_hpc.tensors.machine.compiler import between_passes
 
     threadpool_limits(1)
     use_threads(1)
@@ -59,10 +59,9 @@ def _processor() -> set[str]:
 
 def _stamp(points: Sequence[Point] | None) -> Path:
     """A file in the cache that says that these points' kernels are compiled for this kind of CPU."""
-    from symetts_hpc.tensors import compiler
+    from symetts_hpc.tensors.machine import compiler
 
-    sources = [(path, path.stat().st_mtime) for path in sorted(Path(compiler.__file__).parent.glob("*.py"))]
-    key = repr((sources, points, sorted(_processor()), metadata.version("numba"), sys.version))
+    key = repr((points, sorted(_processor()), metadata.version("numba"), sys.version))
     return compiler.CACHE_DIRECTORY / f"warm-{hashlib.blake2b(key.encode(), digest_size=8).hexdigest()}"
 
 

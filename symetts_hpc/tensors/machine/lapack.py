@@ -13,7 +13,7 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from symetts_hpc.tensors.compiler import BLAS_INTEGER
+from symetts_hpc.tensors.machine.compiler import BLAS_INTEGER
 
 # As NumPy integers, these do not make numba compile a function once for each value.
 NO, ADJOINT, UPPER, VECTORS = (np.uint8(ord(letter)) for letter in "NCUV")

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symetts_hpc.tensors.vectors import BYTES, INDEX, WIDE, Lanes, inlined, parts_of, per_register
+from symetts_hpc.tensors.machine.vectors import BYTES, INDEX, WIDE, Lanes, inlined, parts_of, per_register
 
 DEPTH = 128
 """The most rows of a panel of b, which then stays in the first cache."""

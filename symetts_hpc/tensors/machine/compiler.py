@@ -17,29 +17,11 @@ from numba.core import cgutils, event
 from numba.core.serialize import dumps
 from numba.extending import intrinsic, register_jitable
 
-from symetts_hpc.tensors.cache import Variants
+from symetts_hpc.tensors.machine.cache import Variants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = (
-    "cache",
-    "compiler",
-    "lapack",
-    "vectors",
-    "tiles",
-    "matrices",
-    "borrowing",
-    "blocks",
-    "products",
-    "sectors",
-    "subspace",
-    "truncation",
-    "sweeps",
-    "frames",
-    "pairs",
-    "lanczos",
-    "strips",
-)
+_ENGINE = Path(__file__).parents[1]
 
 _BLAS = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
 BLAS_INTEGER = np.int64 if _BLAS.get("cython blas ilp64") else np.int32
@@ -49,7 +31,7 @@ BLAS_INTEGER = np.int64 if _BLAS.get("cython blas ilp64") else np.int32
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-    yield Path(__file__).parent / "__pycache__"
+    yield _ENGINE / "__pycache__"
     yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "symetts"
 
 
@@ -59,8 +41,8 @@ def _cache_directory() -> Path:
     numba notices an edit to a function's own file only, and would keep its callers in other files stale.
     """
     digest = hashlib.sha256(repr((sys.version, numba.__version__, np.__version__, BLAS_INTEGER)).encode())
-    for name in _SOURCES:
-        digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
+    for source in sorted(_ENGINE.rglob("*.py")):
+        digest.update(source.read_bytes())
     for root in _cache_roots():
         directory = root / f"kernels-{digest.hexdigest()[:12]}"
         try:

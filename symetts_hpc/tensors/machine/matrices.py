@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from symetts_hpc.tensors.compiler import helper, routine
-from symetts_hpc.tensors.lapack import NO, gemm
-from symetts_hpc.tensors.tiles import DEPTH, empty_panel, panel_product, panel_width, row_product
-from symetts_hpc.tensors.vectors import WIDE, Pointer, at
+from symetts_hpc.tensors.machine.compiler import helper, routine
+from symetts_hpc.tensors.machine.lapack import NO, gemm
+from symetts_hpc.tensors.machine.tiles import DEPTH, empty_panel, panel_product, panel_width, row_product
+from symetts_hpc.tensors.machine.vectors import WIDE, Pointer, at
 
 SET, ADD, SUBTRACT = range(3)
 
