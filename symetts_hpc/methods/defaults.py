@@ -17,6 +17,8 @@ LAYERS = {4: 8, 2: 2}
 """Of gates in one step of each order."""
 TROTTER_SHARE = 0.4
 """Of the tolerance."""
+SHORTEST_RUN = 60
+"""Over the bandwidth. A shorter run gets no longer steps."""
 LONGEST_MEASURED = 1.6
 """Over the bandwidth. Longer steps of second order have errors that its leading term does not show."""
 LOOSEST_STEP = 4.0
@@ -55,9 +57,10 @@ def _longest_step(chain: Chain, t_max: float, order: int, tolerance: float = TOL
     error allows a longer one.
     """
     rate = energy_scale(chain)
-    step = {2: 0.55, 4: 2.4}[order] / rate * min(1.0, 60 / (rate * t_max)) ** (1 / order)
+    duration = max(t_max, SHORTEST_RUN / rate)
+    step = {2: 0.55, 4: 2.4}[order] / rate * (SHORTEST_RUN / (rate * duration)) ** (1 / order)
     if order == 2 and (own := second_order_error(chain.cell)):
-        measured = math.sqrt(TROTTER_SHARE * TOLERANCE / max(own.of_correlator(t_max), 1e-300))
+        measured = math.sqrt(TROTTER_SHARE * TOLERANCE / max(own.of_correlator(duration), 1e-300))
         step = max(step, min(measured, LONGEST_MEASURED / rate))
     return step * (_short_margin(chain) ** (1 / order)) * _step_factor(tolerance, order)
 

@@ -50,11 +50,13 @@ def test_an_infinite_chain_of_every_format_gives_other_momenta(tmp_path, version
 def test_a_job_of_format_1_migrates_to_what_its_text_means_today(path):
     stored = json.loads(path.read_text())
     old = restore_job(stored["job"], stored["format"])
-    for then, today in zip(old.points, parse_job(old.text).points, strict=True):
+    written = stored["job"]["job"]["points"]
+    for then, today, raw in zip(old.points, parse_job(old.text).points, written, strict=True):
         # A stored run keeps its settings: it does not refine them, and its step divides β/2.
         longest = today.cooling.step
         step = longest and today.beta / 2 / subdivisions(today.beta / 2, longest)
-        fixed = replace(today.dynamics, evolution=replace(today.dynamics.evolution, refines=False))
+        kept = {name: raw["dynamics"]["evolution"][name] for name in ("step", "order")}
+        fixed = replace(today.dynamics, evolution=replace(today.dynamics.evolution, refines=False, **kept))
         assert then == replace(
             today, cooling=replace(today.cooling, step=step, refines=False), dynamics=fixed
         )

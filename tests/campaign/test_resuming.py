@@ -106,7 +106,7 @@ def test_a_seed_that_recurs_is_evolved_once_even_across_a_restart(tmp_path):
         seeds = file["points/1/states"]["seed"][job.warmup * job.chains :]
     records = read_run(tmp_path).points[1].records
     checked = records["has_systematic"] == 1
-    assert np.flatnonzero(checked).tolist() == [0, 1, 2, 3, 17, 34, 51]
+    assert np.flatnonzero(checked).tolist() == [0, 1, 2, 3, 16, 37, 50]
     for effort in checked, ~checked:
         assert np.count_nonzero(records["seconds"][effort]) == len(np.unique(seeds[effort], axis=0)) <= 16
     for seed, record in zip(seeds[-5:], records[-5:], strict=True):

@@ -181,6 +181,7 @@ def test_neel_order_is_the_same_at_low_temperature_in_the_ground_state_and_in_a_
 
 def test_further_neighbours_with_su2_match_the_bulk_of_a_finite_chain():
     warm = {"couplings": zigzag(1.0, 0.4), "beta": 0.7, "t_max": 1.5, "k": "[0.5, 1.0]"}
+    warm["real_time"] = "measure_every = 0.25"
     finite = {"ensemble": 'method = "purification"', "structure_factor": 'transform = "plane_wave"'}
     points = [computed(job(**warm))[0], *(computed(job(**warm, **finite, sites=n))[0] for n in (8, 16))]
     infinite, short, long = (np.array([*map(complex_series, each["correlators"])]) for each in points)

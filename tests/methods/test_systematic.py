@@ -61,7 +61,7 @@ def test_the_bias_of_sampled_means_includes_that_of_the_seeds_probabilities():
     """Each SYMETTS has a definite Sz, so only the probabilities can put the magnetization off."""
     point = make_point(Chain(xxz(), 6), 3, 1.0, cooling=ROUGH, t_max=2, components=("zz",))
     chosen, records = sampled(point, 70)
-    assert records["has_systematic"].sum() == 8
+    assert records["has_systematic"].sum() == 7
     errors, estimates = true_errors(point, chosen, records), point.method.systematic(point, records)
     assert min(errors) > 1e-3
     assert np.all(np.abs(np.log(np.divide(estimates, errors))) < math.log(3))
