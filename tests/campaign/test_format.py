@@ -55,7 +55,7 @@ def test_a_job_of_format_1_migrates_to_what_its_text_means_today(path):
         # A stored run keeps its settings: it does not refine them, and its step divides β/2.
         longest = today.cooling.step
         step = longest and today.beta / 2 / subdivisions(today.beta / 2, longest)
-        kept = {name: raw["dynamics"]["evolution"][name] for name in ("step", "order")}
+        kept = {name: raw["dynamics"]["evolution"][name] for name in ("step", "order", "cutoff")}
         fixed = replace(today.dynamics, evolution=replace(today.dynamics.evolution, refines=False, **kept))
         assert then == replace(
             today, cooling=replace(today.cooling, step=step, refines=False), dynamics=fixed
