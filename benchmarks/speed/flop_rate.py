@@ -36,19 +36,21 @@ def _integer(address):
 
 
 def _wrap(symbol: str, name: str, flops_per_product: int) -> None:
-    # None has more than 13 arguments, and surplus ones are harmless in the C calling convention.
-    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_size_t] * 13)(llvmlite.binding.address_of_symbol(symbol))
+    # None has more than 13 integers and one float, and surplus ones are harmless in the C calling convention.
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_size_t] * 13, ctypes.c_double)
+    routine = prototype(llvmlite.binding.address_of_symbol(symbol))
     address = FLOPS.ctypes.data
 
-    @numba.cfunc(types.void(*[types.uintp] * 13))
-    def wrapper(a, b, c, d, e, f, g, h, i, j, k, m, n):
-        routine(a, b, c, d, e, f, g, h, i, j, k, m, n)
+    @numba.cfunc(types.intc(*[types.uintp] * 13, types.float64))
+    def wrapper(a, b, c, d, e, f, g, h, i, j, k, m, n, factor):
+        status = routine(a, b, c, d, e, f, g, h, i, j, k, m, n, factor)
         # The sizes follow two letters in BLAS, and two pointers of numba's own in a routine.
         if name == "gemm":
             products = _integer(c) * _integer(d) * _integer(e)
         else:
             products = np.int64(c) * np.int64(d) * (np.int64(e) if name == "matrices._panel" else 1)
         numba.carray(_pointer(address), 1, np.int64)[0] += flops_per_product * products
+        return status
 
     _wrappers.append(wrapper)
     llvmlite.binding.add_symbol(symbol, wrapper.address)
