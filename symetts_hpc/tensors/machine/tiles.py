@@ -2,8 +2,12 @@
 
 A *tile* is a few rows of the result, each a few registers wide. A step of its loop adds a[i, p] times the
 row b[p]. The real and the imaginary part of a[i, p] have separate sums, which are joined at the end.
+
+A tile that would reach beyond the result moves its last rows or vectors back, and computes some elements twice.
+So only a result narrower than one register needs a mask.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from numba import types
@@ -14,6 +18,8 @@ from symetts_hpc.tensors.machine.vectors import BYTES, INDEX, WIDE, Lanes, inlin
 
 DEPTH = 128
 """The most rows of a panel of b, which then stays in the first cache."""
+_LINE = 64
+"""The bytes in a line of the cache."""
 
 
 class _Product(NamedTuple):
@@ -47,21 +53,35 @@ def _height(dtype: Any, registers: int) -> int:
     return 4 if WIDE or parts_of(dtype) * registers < 4 else 3
 
 
+def _length(lanes: Lanes, product: _Product, starts: list[Any]) -> Any:
+    """For loads and stores. A single vector may be partial."""
+    return lanes.builder.sub(product.n, starts[0]) if len(starts) == 1 else None
+
+
+def _up_to(builder: Any, first: Any, offsets: range, last: Any) -> list[Any]:
+    places = (builder.add(first, INDEX(offset)) for offset in offsets)
+    return [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
+
+
+def _starts(lanes: Lanes, product: _Product, first: Any, registers: int) -> list[Any]:
+    offsets = range(lanes.count, registers * lanes.count, lanes.count)
+    return [first, *_up_to(lanes.builder, first, offsets, lanes.builder.sub(product.n, INDEX(lanes.count)))]
+
+
 def _add_terms(
     lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any], sums: list, sign: int
 ) -> None:
     """The loop over the terms of one sign."""
-    builder = lanes.builder
-    masks = [lanes.below(builder.sub(product.n, start)) for start in starts]
+    builder, length = lanes.builder, _length(lanes, product, starts)
     a_rows = [builder.gep(product.a, [builder.mul(row, product.a_row)]) for row in rows]
     first, end = (INDEX(0), product.added) if sign > 0 else (product.added, product.k)
     with cgutils.for_range(builder, end, start=first) as loop:
         b_row = builder.gep(product.b, [builder.mul(loop.index, product.b_row)])
-        vectors = [lanes.load(b_row, start, mask) for start, mask in zip(starts, masks, strict=True)]
+        vectors = [lanes.load(b_row, start, length) for start in starts]
         if _is_whole(lanes, rows, starts):
             # The next panel, since the processor does not foresee rows that lie far apart.
-            for start in starts:
-                lanes.prefetch(b_row, builder.add(start, INDEX(len(starts) * lanes.count)))
+            for offset in range(0, len(starts) * lanes.count, lanes.count * _LINE // BYTES):
+                lanes.prefetch(b_row, INDEX(len(starts) * lanes.count + offset))
         for a_row, row_sums in zip(a_rows, sums, strict=True):
             element = builder.gep(a_row, [builder.mul(loop.index, product.a_step)])
             for part, part_sums in enumerate(row_sums):
@@ -81,7 +101,7 @@ def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any], n
 
     If there is a `negate`, it says at run time whether all terms are subtracted, and `added` is k.
     """
-    builder = lanes.builder
+    builder, length = lanes.builder, _length(lanes, product, starts)
     sums = [
         [[cgutils.alloca_once_value(builder, lanes.zero) for _ in starts] for _ in range(lanes.parts)]
         for _ in rows
@@ -100,16 +120,19 @@ def _tile(lanes: Lanes, product: _Product, rows: list[Any], starts: list[Any], n
 
     times_i = builder.fmul(signs, lanes.type([-1.0, 1.0] * (lanes.type.count // 2)))
     times_i = builder.select(product.conjugate, builder.fneg(times_i), times_i)
-    kept, results = builder.select(product.keep, product.n, INDEX(0)), []
+    # What is not kept is read from zeros, since it may be no number.
+    zeros, results = builder.bitcast(cgutils.alloca_once_value(builder, lanes.zero), product.c.type), []
     for c_row, row_sums in zip(c_rows, sums, strict=True):
         for start, *totals in zip(starts, *row_sums, strict=True):
-            value = lanes.load(c_row, start, lanes.below(builder.sub(kept, start)))
+            value = lanes.load(
+                builder.select(product.keep, builder.gep(c_row, [start]), zeros), INDEX(0), length
+            )
             value = lanes.multiply_add(builder.load(totals[0]), signs, value)
             if lanes.parts == 2:
                 swapped = lanes.shuffle(builder.load(totals[1]), [i ^ 1 for i in range(lanes.type.count)])
                 value = lanes.multiply_add(swapped, times_i, value)
             value = builder.fmul(value, lanes.splat_double(product.factor))
-            results.append((value, c_row, start, lanes.below(builder.sub(product.n, start))))
+            results.append((value, c_row, start, length))
     for result in results:
         lanes.store(*result)
 
@@ -122,27 +145,31 @@ def panel_product(builder: Any, dtype: Any, *arguments: Any) -> None:
     last = builder.sub(product.m, INDEX(1))
     for registers in range(1, _most_registers(dtype) + 1):
         height = _height(dtype, registers)
-        with (
-            builder.if_then(builder.icmp_signed("==", needed, INDEX(registers))),
-            cgutils.for_range_slice(builder, INDEX(0), product.m, INDEX(height)) as (top, _),
-        ):
-            rows = [builder.add(top, INDEX(i)) for i in range(height)]
-            rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
-            _tile(lanes, product, rows, [INDEX(i * lanes.count) for i in range(registers)], arguments[-1])
+        starts = _starts(lanes, product, INDEX(0), registers)
+        with builder.if_then(builder.icmp_signed("==", needed, INDEX(registers))):
+            # Narrow registers have no time to spare for a tile that repeats one row.
+            alone = builder.icmp_signed("==", builder.urem(product.m, INDEX(height)), INDEX(1))
+            end = product.m if WIDE else builder.select(alone, last, product.m)
+            with cgutils.for_range_slice(builder, INDEX(0), end, INDEX(height)) as (top, _):
+                _tile(lanes, product, _up_to(builder, top, range(height), last), starts, arguments[-1])
+            if not WIDE:
+                with builder.if_then(alone):
+                    _tile(lanes, product, [last], starts, arguments[-1])
 
 
 @inlined()
 def row_product(builder: Any, dtype: Any, *arguments: Any) -> None:
     """A `_Product` of one row."""
     product, lanes = _Product(*arguments), Lanes(builder, dtype, per_register(dtype))
-    widest = 6 if WIDE else 4
-    with cgutils.for_range_slice(builder, INDEX(0), product.n, INDEX(widest * lanes.count)) as (first, _):
-        pairs = builder.udiv(builder.sub(product.n, builder.add(first, INDEX(1))), INDEX(2 * lanes.count))
-        for registers in range(2, widest + 1, 2):
-            comparison = ">=" if registers == widest else "=="
-            with builder.if_then(builder.icmp_signed(comparison, pairs, INDEX(registers // 2 - 1))):
-                starts = [builder.add(first, INDEX(i * lanes.count)) for i in range(registers)]
-                _tile(lanes, product, [INDEX(0)], starts)
+    sizes = (0, 1, 2, 4, 6) if WIDE else (0, 1, 2, 4)
+    with cgutils.for_range_slice(builder, INDEX(0), product.n, INDEX(sizes[-1] * lanes.count)) as (first, _):
+        left = builder.sub(product.n, first)
+        for fewer, registers in pairwise(sizes):
+            fits = builder.icmp_signed(">", left, INDEX(fewer * lanes.count))
+            if registers < sizes[-1]:
+                fits = builder.and_(fits, builder.icmp_signed("<=", left, INDEX(registers * lanes.count)))
+            with builder.if_then(fits):
+                _tile(lanes, product, [INDEX(0)], _starts(lanes, product, first, registers))
 
 
 @inlined(types.int64)

@@ -60,7 +60,7 @@ class Lanes:
     def splat_double(self, scalar: Any) -> Any:
         return self.splat(scalar if scalar.type == self.real else self.builder.fptrunc(scalar, self.real))
 
-    def below(self, length: Any) -> Any:
+    def _below(self, length: Any) -> Any:
         """The mask of the first `length` elements."""
         elements = ir.VectorType(_LANE, self.type.count)([i // self.parts for i in range(self.type.count)])
         return self.builder.icmp_signed("<", elements, self.splat(self.builder.trunc(length, _LANE)))
@@ -68,33 +68,48 @@ class Lanes:
     def _address(self, pointer: Any, offset: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(pointer, [offset]), self.type.as_pointer())
 
-    def _is_full(self, mask: Any) -> Any:
-        """Only wide registers have masks that cost nothing. Other processors branch round them."""
-        bits = ir.IntType(self.type.count)
-        return self.builder.icmp_signed("==", self.builder.bitcast(mask, bits), bits(-1))
+    def load(self, pointer: Any, offset: Any, length: Any) -> Any:
+        """The first `length` elements, and zero beyond. None stands for all."""
+        address = self._address(pointer, offset)
+        if length is None:
+            return self.builder.load(address, align=self._alignment.constant)
+        name = f"masked.load.{self._suffix}.p0"
+        return self.call(name, self.type, address, self._alignment, self._below(length), self.zero)
 
-    def load(self, pointer: Any, offset: Any, mask: Any) -> Any:
-        """Zero outside the mask."""
-        address, name = self._address(pointer, offset), f"masked.load.{self._suffix}.p0"
-        if WIDE:
-            return self.call(name, self.type, address, self._alignment, mask, self.zero)
-        vector = cgutils.alloca_once(self.builder, self.type)
-        with self.builder.if_else(self._is_full(mask)) as (full, partial):
-            with full:
-                self.builder.store(self.builder.load(address, align=self._alignment.constant), vector)
-            with partial:
-                self.builder.store(
-                    self.call(name, self.type, address, self._alignment, mask, self.zero), vector
-                )
-        return self.builder.load(vector)
+    def store(self, vector: Any, pointer: Any, offset: Any, length: Any) -> None:
+        """The first `length` elements. None stands for all."""
+        builder, address = self.builder, self._address(pointer, offset)
+        if length is None:
+            builder.store(vector, address, align=self._alignment.constant)
+        elif WIDE:
+            name = f"masked.store.{self._suffix}.p0"
+            self.call(name, ir.VoidType(), vector, address, self._alignment, self._below(length))
+        else:
+            self._store_in_halves(vector, pointer, offset, length)
 
-    def store(self, vector: Any, pointer: Any, offset: Any, mask: Any) -> None:
-        address, name = self._address(pointer, offset), f"masked.store.{self._suffix}.p0"
-        with self.builder.if_else(cgutils.false_bit if WIDE else self._is_full(mask)) as (full, partial):
+    def _store_in_halves(self, vector: Any, pointer: Any, offset: Any, length: Any) -> None:
+        """A masked store of a narrow register takes AMD's processors dozens of steps."""
+        builder, lanes = self.builder, self.type.count // 2
+        with builder.if_else(builder.icmp_signed(">=", length, INDEX(self.count))) as (full, partial):
             with full:
-                self.builder.store(vector, address, align=self._alignment.constant)
+                self.store(vector, pointer, offset, None)
             with partial:
-                self.call(name, ir.VoidType(), vector, address, self._alignment, mask)
+                if self.count > 1:
+                    half = Lanes(builder, self.dtype, self.count // 2)
+                    rest, upper = (
+                        self.shuffle(vector, range(lanes)),
+                        self.shuffle(vector, range(lanes, 2 * lanes)),
+                    )
+                    if half.count > 1:
+                        fits = builder.icmp_signed(">=", length, INDEX(half.count))
+                        with builder.if_then(fits):
+                            half.store(rest, pointer, offset, None)
+                        done, rest = (
+                            builder.select(fits, INDEX(half.count), INDEX(0)),
+                            builder.select(fits, upper, rest),
+                        )
+                        offset, length = builder.add(offset, done), builder.sub(length, done)
+                    half.store(rest, pointer, offset, length)
 
     def prefetch(self, pointer: Any, offset: Any) -> None:
         """Ask for an element early. It need not exist."""
@@ -159,8 +174,7 @@ def scale(builder: Any, dtype: Any, source: Any, factor: Any, target: Any, lengt
     lanes = Lanes(builder, dtype, per_register(dtype))
     factors = lanes.splat_double(factor)
     with lanes.along(length) as (start, left):
-        mask = lanes.below(left)
-        lanes.store(builder.fmul(lanes.load(source, start, mask), factors), target, start, mask)
+        lanes.store(builder.fmul(lanes.load(source, start, left), factors), target, start, left)
 
 
 @inlined()
@@ -168,11 +182,11 @@ def column_weights(builder: Any, dtype: Any, matrix: Any, rows: Any, columns: An
     """weights[j] = Σ_i |matrix[i, j]|²."""
     lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
     with lanes.along(columns) as (start, left):
-        mask, sums = lanes.below(left), cgutils.alloca_once_value(builder, doubles.zero)
+        sums = cgutils.alloca_once_value(builder, doubles.zero)
         with cgutils.for_range(builder, rows) as loop:
-            row = lanes.load(matrix, builder.add(builder.mul(loop.index, columns), start), mask)
+            row = lanes.load(matrix, builder.add(builder.mul(loop.index, columns), start), left)
             builder.store(builder.fadd(builder.load(sums), lanes.squares(row)), sums)
-        doubles.store(builder.load(sums), weights, start, doubles.below(left))
+        doubles.store(builder.load(sums), weights, start, left)
 
 
 @inlined()
@@ -182,13 +196,13 @@ def deflate(builder: Any, dtype: Any, row: Any, weights: Any, length: Any) -> No
     taken = doubles.splat(doubles.real(float("-inf")))
     with lanes.along(length) as (start, left):
         before, values = (
-            doubles.load(weights, start, doubles.below(left)),
-            lanes.load(row, start, lanes.below(left)),
+            doubles.load(weights, start, left),
+            lanes.load(row, start, left),
         )
         free = builder.fcmp_ordered(">", before, taken)
         free = lanes.shuffle(free, [i // lanes.parts for i in range(lanes.type.count)])
-        lanes.store(builder.select(free, values, lanes.zero), row, start, lanes.below(left))
-        doubles.store(builder.fsub(before, lanes.squares(values)), weights, start, doubles.below(left))
+        lanes.store(builder.select(free, values, lanes.zero), row, start, left)
+        doubles.store(builder.fsub(before, lanes.squares(values)), weights, start, left)
 
 
 @inlined(types.int64)
@@ -198,7 +212,7 @@ def largest(builder: Any, dtype: Any, values: Any, length: Any) -> Any:
     numbers = ir.VectorType(INDEX, lanes.count)
     tops, places = (cgutils.alloca_once_value(builder, zero) for zero in (lanes.zero, numbers(None)))
     with lanes.along(length) as (start, left):
-        new, top = lanes.load(values, start, lanes.below(left)), builder.load(tops)
+        new, top = lanes.load(values, start, left), builder.load(tops)
         higher = builder.fcmp_ordered(">", new, top)
         here = builder.add(lanes.splat(start), numbers(list(range(lanes.count))))
         builder.store(builder.select(higher, new, top), tops)
