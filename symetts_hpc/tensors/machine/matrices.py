@@ -5,11 +5,11 @@ import numpy as np
 from symetts_hpc.tensors.machine.compiler import helper, routine
 from symetts_hpc.tensors.machine.lapack import NO, gemm
 from symetts_hpc.tensors.machine.tiles import DEPTH, empty_panel, panel_product, panel_width, row_product
-from symetts_hpc.tensors.machine.vectors import Pointer, at
+from symetts_hpc.tensors.machine.vectors import FEATURES, Pointer, at
 
 SET, ADD, SUBTRACT = range(3)
 
-BLAS_FROM = 512
+BLAS_FROM = 512 if "+avx2" in FEATURES else 32
 """BLAS takes a product whose three sizes all reach this. Below, it spends too long on copies."""
 BAND = 192
 """The rows of a that pass over one panel of b, and stay in the second cache until the next."""

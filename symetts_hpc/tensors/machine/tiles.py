@@ -3,7 +3,7 @@
 A *tile* is a few rows of the result, each a few registers wide. A step of its loop adds a[i, p] times the
 row b[p]. The real and the imaginary part of a[i, p] have separate sums, which are joined at the end.
 
-A tile that would reach beyond the result moves its last rows or vectors back, and computes some elements twice.
+A tile that would reach beyond the result moves its last rows or vectors back, and computes some twice.
 So only a result narrower than one register needs a mask.
 """
 

@@ -1,6 +1,6 @@
 """The processor's vector registers, for the loops that numba would leave scalar on short rows.
 
-A row's last vector is masked, so no loop has a remainder and none depends on alignment. Sums run across
+A row's last vector is partial, so no loop has a scalar remainder or depends on alignment. Sums run across
 rows, never across the lanes of a register, so their order is the same for every width.
 
 The loops take pointers, which `at` makes. A pointer does not keep its array alive: take one only in a
@@ -8,7 +8,6 @@ The loops take pointers, which `at` makes. A pointer does not keep its array ali
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -17,7 +16,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-WIDE = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
+WIDE = "+avx512f" in FEATURES
 """Whether there are 32 registers of 64 bytes. Otherwise, the loops are made for 16 of 32 bytes."""
 BYTES = 64 if WIDE else 32
 
@@ -121,18 +121,29 @@ class Lanes:
 
     def squares(self, vector: Any) -> Any:
         """|x|² of each element, in double precision."""
-        squares = self.builder.fmul(vector, vector)
-        if self.parts == 2:
-            halves = (self.shuffle(squares, range(part, self.type.count, 2)) for part in range(2))
-            squares = self.builder.fadd(*halves)
-        doubles = ir.VectorType(ir.DoubleType(), self.count)
-        return squares if squares.type == doubles else self.builder.fpext(squares, doubles)
+        return self.joined(self.in_double(self.builder.fmul(vector, vector)))
 
-    @contextmanager
+    def in_double(self, vector: Any) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), self.type.count)
+        return vector if vector.type == doubles else self.builder.fpext(vector, doubles)
+
+    def joined(self, vector: Any) -> Any:
+        """The sum of each element's parts."""
+        if self.parts == 1:
+            return vector
+        return self.builder.fadd(
+            *(self.shuffle(vector, range(part, self.type.count, 2)) for part in range(2))
+        )
+
     def along(self, length: Any) -> Iterator[tuple[Any, Any]]:
-        """A loop over a row. It yields each vector's start, and how much of the row is left there."""
-        with cgutils.for_range_slice(self.builder, INDEX(0), length, INDEX(self.count)) as (start, _):
-            yield start, self.builder.sub(length, start)
+        """Write a loop over a row. This yields the start and the length of each kind of vector."""
+        builder, step = self.builder, INDEX(self.count)
+        end = length if WIDE else builder.and_(length, INDEX(-self.count))
+        with cgutils.for_range_slice(builder, INDEX(0), end, step) as (start, _):
+            yield start, builder.sub(length, start) if WIDE else None
+        if not WIDE:
+            with builder.if_then(builder.icmp_signed("<", end, length)):
+                yield end, builder.sub(length, end)
 
 
 def inlined(returns: Any = types.none) -> Callable[[Callable[..., Any]], Any]:
@@ -173,7 +184,7 @@ def scale(builder: Any, dtype: Any, source: Any, factor: Any, target: Any, lengt
     """target[:length] = factor source[:length], for a real factor."""
     lanes = Lanes(builder, dtype, per_register(dtype))
     factors = lanes.splat_double(factor)
-    with lanes.along(length) as (start, left):
+    for start, left in lanes.along(length):
         lanes.store(builder.fmul(lanes.load(source, start, left), factors), target, start, left)
 
 
@@ -181,12 +192,12 @@ def scale(builder: Any, dtype: Any, source: Any, factor: Any, target: Any, lengt
 def column_weights(builder: Any, dtype: Any, matrix: Any, rows: Any, columns: Any, weights: Any) -> None:
     """weights[j] = Σ_i |matrix[i, j]|²."""
     lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
-    with lanes.along(columns) as (start, left):
-        sums = cgutils.alloca_once_value(builder, doubles.zero)
+    for start, left in lanes.along(columns):
+        sums = cgutils.alloca_once_value(builder, lanes.in_double(lanes.zero))
         with cgutils.for_range(builder, rows) as loop:
             row = lanes.load(matrix, builder.add(builder.mul(loop.index, columns), start), left)
-            builder.store(builder.fadd(builder.load(sums), lanes.squares(row)), sums)
-        doubles.store(builder.load(sums), weights, start, left)
+            builder.store(builder.fadd(builder.load(sums), lanes.in_double(builder.fmul(row, row))), sums)
+        doubles.store(lanes.joined(builder.load(sums)), weights, start, left)
 
 
 @inlined()
@@ -194,7 +205,7 @@ def deflate(builder: Any, dtype: Any, row: Any, weights: Any, length: Any) -> No
     """Take a row's squares from the weights. Where a weight is −inf, the row becomes zero."""
     lanes, doubles = Lanes(builder, dtype, BYTES // 8), Lanes(builder, types.float64, BYTES // 8)
     taken = doubles.splat(doubles.real(float("-inf")))
-    with lanes.along(length) as (start, left):
+    for start, left in lanes.along(length):
         before, values = (
             doubles.load(weights, start, left),
             lanes.load(row, start, left),
@@ -211,7 +222,7 @@ def largest(builder: Any, dtype: Any, values: Any, length: Any) -> Any:
     lanes = Lanes(builder, dtype, per_register(dtype))
     numbers = ir.VectorType(INDEX, lanes.count)
     tops, places = (cgutils.alloca_once_value(builder, zero) for zero in (lanes.zero, numbers(None)))
-    with lanes.along(length) as (start, left):
+    for start, left in lanes.along(length):
         new, top = lanes.load(values, start, left), builder.load(tops)
         higher = builder.fcmp_ordered(">", new, top)
         here = builder.add(lanes.splat(start), numbers(list(range(lanes.count))))
