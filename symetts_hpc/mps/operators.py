@@ -157,7 +157,11 @@ def kick(
     last = _identity(tensors[rightmost].right, no_leg(), 0, state.dtype)
     kicked = _zip(state, tensors, first, gates, [IDLE + operator.leg] * len(gates), last, rule, start)
     if kicked is not None and start:
-        kicked.orthogonalize(rule.cutoff)
+        # Only this pass shows whether anything on the left leads to the bond states that took the kick.
+        outcome = sweeps.recondition(*kicked.packed, rule, True)
+        if outcome.log_norm == -math.inf:
+            return None
+        kicked.account(outcome, norm=True)
     negligible = max(rule.cutoff, 1e-12) * np.linalg.norm(coefficients)
     if kicked is None or math.exp(kicked.log_norm - state.log_norm) <= negligible:
         return None
