@@ -77,8 +77,8 @@ def _drawn(job: Job, point: Point, measured: dict, rng: np.random.Generator) -> 
     """Seconds as [sample, part]. The cost belongs to the seed, so its parts are slow or quick together."""
     plan, seconds = Plan(tuple(measured["rarities"]), ()), []
     for sample, by_level in enumerate(rng.choice(measured["parts"], job.samples)):
-        checked, rarity = point.for_sample(sample).effort
-        levels = [0] if rarity is None else plan.weights(rarity)
+        checked, rarity, ceiling = point.for_sample(sample).effort
+        levels = [0] if rarity is None else plan.weights(rarity, ceiling)
         seconds.append(sum(by_level[level] * (CHECKED if checked and not level else 1) for level in levels))
     return np.outer(seconds, [len(part) / len(point.parts[0]) for part in point.parts])
 

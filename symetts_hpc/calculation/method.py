@@ -36,11 +36,15 @@ class Effort(NamedTuple):
     """Whether its systematic error is measured, if it is evolved at the point's own settings."""
     rarity: int | None = None
     """With multilevel sampling: one sample in 2^rarity is evolved at least as finely."""
+    ceiling: int = 0
+    """A rarity that is enough for every level."""
 
     @property
     def rank(self) -> int:
         """Rises with the cost."""
-        return 64 * self.checked if self.rarity is None else self.rarity
+        if self.rarity is None:
+            return 64 * self.checked
+        return 63 if self.rarity >= self.ceiling else self.rarity
 
 
 class Shelf(Protocol):

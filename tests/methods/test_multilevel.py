@@ -17,7 +17,7 @@ from symetts_hpc.campaign.stopping import Interrupted
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.multilevel import levels, pilot
-from symetts_hpc.methods.multilevel.levels import RAREST, Plan, at_level, best_plan, rarity
+from symetts_hpc.methods.multilevel.levels import RAREST, Plan, at_level, best_plan, ceiling, rarity
 from symetts_hpc.methods.samples import compute_sample, seeds
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
@@ -64,11 +64,33 @@ def planned(monkeypatch):
 def test_the_weights_of_any_first_samples_add_up_to_the_finest_level(rarities, count):
     plan, totals = Plan((*sorted(rarities, reverse=True), 0), ()), Counter()
     for number in range(1, count + 1):
-        weights = plan.weights(rarity(number))
+        weights = plan.weights(rarity(number), ceiling(number))
         assert sum(weights.values()) == 1
         totals.update(weights)
     totals[0] -= count
     assert max(map(abs, totals.values())) <= 4 * 2 ** plan.rarities[0]
+
+
+@pytest.mark.parametrize("least", range(1, RAREST + 1))
+def test_the_error_bar_of_any_first_samples_covers_a_bias_that_has_no_noise(least):
+    """The finest level gives 0 and the coarse one 1, for every seed."""
+    (point,), plan, samples = parse_job(job_text(1)).points, Plan((least, 0), ()), []
+    for index in range(1500):
+        _, of_sample, most = point.for_sample(index).effort
+        samples.append(0 if of_sample is None else plan.weights(of_sample, most).get(1, 0))
+        assert abs(np.mean(samples)) <= 2.1 * np.std(samples) / np.sqrt(max(index, 1))
+
+
+def test_a_noisy_component_does_not_make_a_quiet_one_coarse():
+    """An Ising-like ferromagnet's Bragg peak in zz has a thousand times the noise of its magnons."""
+    text = """
+    model = { name = "xxz", sites = 30, J = -0.5, delta = 2 }
+    ensemble = { beta = 12, samples = 20 }
+    real_time = { t_max = 24 }
+    structure_factor = { components = ["zz", "xx"], k = [0, 1], source = "center" }
+    """
+    (point,) = parse_job(text).points
+    assert pilot.plan(point.method, point, {}, None).rarities == (0,)
 
 
 @pytest.mark.parametrize("chains", [2, 3, 8, 16, 17])
@@ -117,7 +139,7 @@ def test_the_mean_is_right_where_the_coarse_level_alone_is_not(point, monkeypatc
     assert finest < coarse["discarded"][:, -1].mean() / 10
 
 
-@pytest.mark.parametrize("effort", [Effort(False, 1), Effort(True, 4)])
+@pytest.mark.parametrize("effort", [Effort(False, 1, RAREST), Effort(True, 4, RAREST)])
 @pytest.mark.usefixtures("planned")
 def test_restoring_changes_no_bit(effort):
     point = parse_job(job_text(1).replace("t_max = 4", "t_max = 1.5")).points[0].with_effort(effort)

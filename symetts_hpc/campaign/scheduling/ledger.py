@@ -30,7 +30,7 @@ def seed_digest(seed: np.ndarray | None) -> bytes:
 
 def work_name(digest: bytes, effort: Effort) -> bytes:
     """The samples of a point that have the same seed and the same effort have the same record."""
-    return digest + f"-{effort.checked:d}-{effort.rarity}".encode()
+    return digest + f"-{effort.checked:d}-{effort.rarity}-{effort.ceiling}".encode()
 
 
 class Ledger:

@@ -54,6 +54,16 @@ def rarity(number: int) -> int:
     return min(RAREST, 64 - (number * _GOLDEN % 2**64).bit_length())
 
 
+def ceiling(number: int) -> int:
+    """No level is rarer than this, so that about one number in each octave reaches them all.
+
+    A run of any length then has corrections, whose scatter puts the bias that is left into its error bars.
+    """
+    octave = number.bit_length() - 1
+    # A ceiling above the rarity changes no weight. One value for all of those lets a seed's record be reused.
+    return octave if octave <= rarity(number) else RAREST
+
+
 def at_level(point: Point, level: int) -> Point:
     """Only the coarsest level gains from longer steps: at a low cutoff, they let the bonds grow."""
     dynamics = point.dynamics
@@ -83,14 +93,15 @@ class Plan(NamedTuple):
     work: tuple[float, ...]
     """Of one evolution at each of those levels, in any unit."""
 
-    def weights(self, of_sample: int) -> dict[int, int]:
+    def weights(self, of_sample: int, ceiling: int = RAREST) -> dict[int, int]:
         """Of the levels in a sample of this rarity, from the coarsest on."""
-        periods = [2**least if of_sample >= least else 0 for least in self.rarities]
+        rarities = [min(least, ceiling) for least in self.rarities]
+        periods = [2**least if of_sample >= least else 0 for least in rarities]
         weights = np.diff([0, *periods]).tolist()
         return {level: weight for level, weight in reversed(list(enumerate(weights))) if weight}
 
-    def work_of(self, of_sample: int) -> float:
-        return sum(self.work[level] for level in self.weights(of_sample))
+    def work_of(self, of_sample: int, ceiling: int = RAREST) -> float:
+        return sum(self.work[level] for level in self.weights(of_sample, ceiling))
 
 
 def best_plan(work: Sequence[float], changes: Sequence[float]) -> Plan:

@@ -4,6 +4,7 @@ They have seeds of their own, so the plan is independent of the samples that it 
 the bond dimensions, so it does not depend on a clock either.
 """
 
+import math
 import time
 from collections.abc import Mapping
 from functools import partial
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symetts_hpc.calculation.method import Arrays, Effort, Key, Pulse, Shelf, bits
-from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.methods import defaults
 from symetts_hpc.methods.accuracy.estimates import weighted_series
 from symetts_hpc.methods.multilevel.levels import Plan, at_level, best_plan
@@ -78,20 +79,26 @@ def _trial(
     return found
 
 
-def _from_trials(trials: Mapping[int, list[Arrays]], by_momentum: bool) -> Plan:
-    """`by_momentum`, each counts alike, however weak it is. Otherwise only the whole map does."""
-    middle, coarse = (np.array([each["series"] for each in trials[level]]) for level in SEEDS)
-    variances = coarse.var(axis=0, ddof=1).sum(axis=-1)
-    squares = (np.abs(middle - coarse[: len(middle)]) ** 2).mean(axis=0).sum(axis=-1)
+def _change(squares: np.ndarray, variances: np.ndarray, by_momentum: bool) -> float:
+    """Of one component. `by_momentum`, each counts alike, however weak. Otherwise only the whole map does."""
     if not by_momentum:
         variances, squares = variances.sum(keepdims=True), squares.sum(keepdims=True)
+    if not (noisy := variances > 1e-3 * variances.mean()).any():
+        return math.inf
+    return float(np.mean(squares[noisy] / variances[noisy]))
+
+
+def _from_trials(trials: Mapping[int, list[Arrays]], dynamics: Dynamics) -> Plan:
+    """The component that the coarse level changes most, beside its own noise, decides."""
+    middle, coarse = (np.array([each["series"] for each in trials[level]]) for level in SEEDS)
+    shape = len(dynamics.components), -1
+    variances = coarse.var(axis=0, ddof=1).sum(axis=-1).reshape(shape)
+    squares = (np.abs(middle - coarse[: len(middle)]) ** 2).mean(axis=0).sum(axis=-1).reshape(shape)
+    change = max(_change(*each, dynamics.source == "all") for each in zip(squares, variances, strict=True))
     (work, preparing), (less, _) = (
         np.mean([each["work"] for each in trials[level][: len(middle)]], axis=0) for level in SEEDS
     )
     finest = work * max(1.0, work / less) ** WORK_POWER
-    if not (noisy := variances > 1e-3 * variances.mean()).any():
-        return Plan((0,), (finest + preparing,))
-    change = float(np.mean(squares[noisy] / variances[noisy]))
     return best_plan([each + preparing for each in (finest, work, less)], (change / CHANGE_RATIO, change))
 
 
@@ -100,6 +107,7 @@ def plan(method: "Preparation", point: Point, shelf: Shelf, pulse: Pulse) -> Pla
     if (found := shelf.get(key := _key(_PLAN, point))) is None:
         trial = partial(_trial, method, point, shelf=shelf, pulse=pulse)
         trials = {level: [trial(level, number) for number in range(count)] for level, count in SEEDS.items()}
-        best = _from_trials(trials, point.dynamics is not None and point.dynamics.source == "all")
+        assert point.dynamics is not None
+        best = _from_trials(trials, point.dynamics)
         shelf[key] = found = {name: np.array(each) for name, each in best._asdict().items()}
     return Plan(*(tuple(found[name].tolist()) for name in Plan._fields))

@@ -81,8 +81,10 @@ class MarkovMethod(Preparation):
     def effort(self, point: Point, sample: int) -> Effort:
         if sample < FIRST_CHECKED:
             return Effort(checked=True)
-        rarity = levels.rarity(sample - FIRST_CHECKED + 1)
-        return Effort(rarity >= CHECKED_RARITY, rarity if levels.applies(point) else None)
+        number = sample - FIRST_CHECKED + 1
+        rarity = levels.rarity(number)
+        checked = rarity >= CHECKED_RARITY
+        return Effort(checked, rarity, levels.ceiling(number)) if levels.applies(point) else Effort(checked)
 
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         return [] if point.effort.rarity is None else pilot.missing(point, known)
@@ -97,8 +99,8 @@ class MarkovMethod(Preparation):
     def relative_work(self, point: Point, shelf: Shelf) -> float:
         if not levels.applies(point):
             return 1.0
-        plan, rarity = pilot.plan(self, point, shelf, None), point.effort.rarity
-        return plan.work[0] if rarity is None else plan.work_of(rarity)
+        plan, (_, rarity, ceiling) = pilot.plan(self, point, shelf, None), point.effort
+        return plan.work[0] if rarity is None else plan.work_of(rarity, ceiling)
 
     def record_dtype(self, point: Point) -> np.dtype:
         usual = super().record_dtype(point)
@@ -118,7 +120,7 @@ class MarkovMethod(Preparation):
         if (rarity := point.effort.rarity) is None:
             return super().start_part(point, seed, part, saved, pulse, shelf)
         shelf = {} if shelf is None else shelf
-        weights = pilot.plan(self, point, shelf, pulse).weights(rarity)
+        weights = pilot.plan(self, point, shelf, pulse).weights(rarity, point.effort.ceiling)
         return WeightedRun(self, point, seed, part, weights, saved, pulse, shelf)
 
     def sample_count(self, requested: int) -> int:
