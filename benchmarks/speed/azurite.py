@@ -54,7 +54,7 @@ def main() -> None:
             )
             totals += (ours, theirs) if step == 0.5 else 0
     ratio = totals[1] / totals[0]
-    targets.check(f"{totals[0]:.1f} s, TeNPy {totals[1]:.0f} s: {ratio:.0f} times (target 20)", ratio >= 20)
+    targets.check(f"{totals[0]:.1f} s, TeNPy {totals[1]:.0f} s: {ratio:.0f} times (target 50)", ratio >= 50)
     targets.exit()
 
 

@@ -187,6 +187,21 @@ def test_ranks_and_extension_change_no_bit(tmp_path):
     assert bits(tmp_path / "pieces") == bits(tmp_path / "plain")
 
 
+def test_a_weak_component_keeps_its_kicks_beside_a_strong_one():
+    """Far below a large anisotropy, Sz has a hundredth of the weight of S±."""
+    text = """
+    model = { name = "custom", sites = 12, spins = [1], anisotropy = 1, couplings = [
+      { from = 0, to = 0, offset = 1, J = 0.02 }] }
+    ensemble = { beta = 20, samples = 20 }
+    real_time = { t_max = 10 }
+    structure_factor = { components = ["zz", "xx"], k = [0.6], source = "center" }
+    """
+    (point,) = parse_job(text).points
+    seed = next(islice(seeds(point, np.random.default_rng(0)), 8, None))
+    fine, middle = (compute_sample(at_level(point, level), seed)["correlator"][0] for level in (0, 1))
+    assert distance(middle, fine, point.dynamics.times) < 0.05
+
+
 def test_a_cutoff_that_the_job_sets_is_used_for_every_sample():
     (point,) = parse_job(job_text(20, "cutoff = 1e-3")).points
     assert {point.for_sample(index).effort.rarity for index in range(20)} == {None}

@@ -15,6 +15,8 @@ from symetts_hpc.mps.trotter import Pulse, evolve
 SINGLE_PRECISION_CUTOFF = 8e-5
 """From this cutoff up, rounding to single precision is far below the truncation error."""
 WEAKEST = 0.01
+LOOSEST = 0.1
+"""No cutoff grows beyond this. Several times more can leave nothing of a state."""
 
 
 def _within_reach(lattice: Lattice, reach: float) -> range | None:
@@ -75,7 +77,9 @@ class TimeStepper:
             if rules.follows_window:
                 # Late times, and a source that the waves hardly contain, count for little.
                 strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
-                cutoff /= math.sqrt(window(t, self.dynamics.t_max) * strength)
+                cutoff = min(
+                    cutoff / math.sqrt(window(t, self.dynamics.t_max) * strength), max(cutoff, LOOSEST)
+                )
             evolve(
                 state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse, self.sites
             )

@@ -113,9 +113,16 @@ class Kicks:
         return Start(states, constant)
 
     def shares_of_map(self, states: Mapping[int, State]) -> dict[int, float]:
-        """As `strength`, but with the weight that each kick has in this very φ."""
+        """As `strength`, but with the weight that each kick has in this very φ, beside its own component's."""
         sizes = {key: self.strength(key) * math.exp(2 * states[key].log_norm) for key in states if key != PHI}
-        return {key: size / max(sizes.values()) for key, size in sizes.items()} | {PHI: 1.0}
+        shares = {PHI: 1.0}
+        for component in range(len(self.dynamics.components)):
+            own = {
+                key: size for key, size in sizes.items() if component in self.components[self.kicks[key][0]]
+            }
+            for key, size in own.items():
+                shares[key] = max(shares.get(key, 0.0), size / max(own.values()))
+        return shares
 
     def _place_kicks(self) -> None:
         self.sources = sources_of(self.point, self.waves, self._shares)
