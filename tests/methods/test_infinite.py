@@ -52,7 +52,7 @@ def test_free_fermions(case):
     "lines",
     [
         {"real_time": "cutoff = 5e-3"},
-        {"real_time": "step = 0.8\norder = 2\ncutoff = 1e-4"},
+        {"real_time": "step = 0.8\nmeasure_every = 0.8\norder = 2\ncutoff = 1e-4"},
         {"real_time": "max_bond = 8"},
         {"imaginary_time": "cutoff = 1e-3"},
         {"imaginary_time": "max_bond = 3"},

@@ -113,7 +113,7 @@ class Kicks:
         return Start(states, constant)
 
     def shares_of_map(self, states: Mapping[int, State]) -> dict[int, float]:
-        """As `strength`, but with the weight that each kick has in this very φ, beside its own component's."""
+        """As `strength`, but with each kick's weight in this very φ, beside the others of its component."""
         sizes = {key: self.strength(key) * math.exp(2 * states[key].log_norm) for key in states if key != PHI}
         shares = {PHI: 1.0}
         for component in range(len(self.dynamics.components)):
