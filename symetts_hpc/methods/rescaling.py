@@ -28,8 +28,8 @@ def error_ratio(companion: Evolution, rules: Evolution) -> float:
     return (companion.step / rules.step) ** POWERS[rules.order] if rules.has_steps else ERROR_FACTOR
 
 
-def limited(cutoff: float, rules: Evolution) -> float:
-    return min(cutoff, max(rules.cutoff, LARGEST_CUTOFF))
+def limited(cutoff: float, rules: Evolution, largest: float = LARGEST_CUTOFF) -> float:
+    return min(cutoff, max(rules.cutoff, largest))
 
 
 def companion_of(rules: Evolution, duration: float | None = None) -> Evolution:

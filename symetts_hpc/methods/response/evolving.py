@@ -6,6 +6,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.transform import window
+from symetts_hpc.methods.rescaling import limited
 from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Start
 from symetts_hpc.mps import threads
 from symetts_hpc.mps.lattice import Lattice
@@ -77,9 +78,8 @@ class TimeStepper:
             if rules.follows_window:
                 # Late times, and a source that the waves hardly contain, count for little.
                 strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
-                cutoff = min(
-                    cutoff / math.sqrt(window(t, self.dynamics.t_max) * strength), max(cutoff, LOOSEST)
-                )
+                cutoff /= math.sqrt(window(t, self.dynamics.t_max) * strength)
+                cutoff = limited(cutoff, rules, LOOSEST)
             evolve(
                 state, interval / steps, steps, rules.order, cutoff, rules.max_bond, self.pulse, self.sites
             )
