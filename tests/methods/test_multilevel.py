@@ -253,3 +253,19 @@ def test_the_coarsest_level_leaves_the_far_spins_alone_and_hardly_misses_them():
     whole = replace(point, dynamics=replace(dynamics, evolution=replace(dynamics.evolution, reach=np.inf)))
     inside, everywhere = (compute_sample(each, seed)["correlator"] for each in (point, whole))
     assert 0 < distance(inside, everywhere, dynamics.times) < 0.02
+
+
+@pytest.mark.parametrize("rarity", [0, 1, RAREST])
+def test_a_coarse_level_of_another_trotter_order_gives_the_same_kind_of_record(planned, rarity):
+    (point,) = parse_job("""
+        model = { name = "xxz", sites = 14, field = 0.1 }
+        ensemble = { beta = 0.5, samples = 32 }
+        real_time = { t_max = 9 }
+        structure_factor = { components = ["zz"], k = [0.75], elastic = false }""").points
+    assert at_level(point, 2).dynamics.evolution.order != point.dynamics.evolution.order
+    seed = next(seeds(point, np.random.default_rng(0)))
+    record = compute_sample(point.with_effort(Effort(rarity == RAREST, rarity, RAREST)), seed)
+    assert record.dtype == point.record_dtype
+    assert record["correlator_bias"].any() == (rarity == RAREST)
+    plain = compute_sample(point, seed)
+    assert record["correlator"][..., 0] == pytest.approx(plain["correlator"][..., 0], abs=0.01)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symetts_hpc.methods.finite_chain import Preparation
 
 WEIGHTED = "correlator", "between", "wave_mean"
+BIASES = "correlator_bias", "wave_mean_bias"
 
 
 class WeightedRun:
@@ -58,7 +59,8 @@ class WeightedRun:
         self._run.advance()
         if not self._run.done:
             return
-        (level, weight), record = self._levels[self._finished], self._run.result().copy()
+        level, weight = self._levels[self._finished]
+        record = self._in_own_layout(self._run.result(), level)
         for name in set(WEIGHTED).intersection(record.dtype.names or ()):
             record[name] = self._record[name] + weight * record[name]
         record["seconds"] += self._record["seconds"]
@@ -66,6 +68,14 @@ class WeightedRun:
         record["excess"] = [sum(w for own, w in self._levels if own <= each) - 1 for each in corrections]
         self._record, self._finished = record, self._finished + 1
         self._run = None if self.done else self._new_run()
+
+    def _in_own_layout(self, result: np.ndarray, level: int) -> np.ndarray:
+        """A coarse level measures no biases. With another Trotter order, their fields have another shape."""
+        record = np.zeros_like(self._record)
+        for name in record.dtype.names or ():
+            if level == 0 or name not in BIASES:
+                record[name] = result[name]
+        return record
 
     def result(self) -> np.ndarray:
         return self._record
