@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
@@ -101,7 +102,8 @@ class CoolingPass:
             before = self.nodes(stretch._replace(number=stretch.number - 1))
             log_partition = interpolated(point, stretch.number - 1, before, start).log_partition
             nodes = [Node(*before[-1])._replace(log_partition=log_partition)]
-        for _ in range(INTERVALS):
+        for done in range(INTERVALS):
+            activity.note(activity.Activity(ring.bond_dimension(), start + (end - start) * done / INTERVALS))
             _cool(ring, point, (end - start) / INTERVALS, stretch.level, self._pulse)
             nodes.append(
                 _measured(ring, point, with_variances, nodes[0].log_partition, nodes[-1].largest_variance)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.axes import abelian_symmetry
@@ -113,6 +114,7 @@ class Relaxer:
                 ring.discarded /= BLOCK
                 if left % BLOCKS_PER_LOOK == 0:
                     ring.canonical(SPARE * cutoff)
+                    activity.note(activity.Activity(ring.bond_dimension(), math.inf))
                     if (now := self._measured(ring, field))[0] < means[0] or ring.symmetry is not NONE:
                         means, lowest = now, ring.copy()
                     if sz is not None:

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse
 from symetts_hpc.calculation.point import Point
@@ -120,6 +121,7 @@ class Response:
 
     def advance(self) -> None:
         span, times, earlier = self.level.span(self.dynamics), self.dynamics.times, self._past()
+        activity.note(activity.Activity(int(self.largest()["bond_states"]), time=float(times[self.measured])))
         for moment, sign in zip(self.moments, (1, -1), strict=False):
             self._evolve(moment, self.steps * span, sign * span)
         self.steps += 1

@@ -62,6 +62,11 @@ class Ring:
     def highest_label(self) -> int:
         return max(tensor.left.low + len(tensor.left.sizes) for tensor in self.tensors)
 
+    def bond_dimension(self) -> int:
+        """The most states on any bond."""
+        bonds = [enumerate(each.left.sizes.tolist(), each.left.low) for each in self.tensors]
+        return max(sum(size * self.symmetry.dimension(label) for label, size in bond) for bond in bonds)
+
     def astype(self, dtype: DTypeLike) -> "Ring":
         """A copy."""
         tensors = [tensor._replace(data=tensor.data.astype(dtype)) for tensor in self.tensors]
