@@ -7,6 +7,9 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"]:
-    if not re.fullmatch(r"[\w.-]+>=[\d.]+", requirement):
-        sys.exit(f"pyproject.toml: write {requirement!r} as NAME>=VERSION, so that its floor can be tested")
-    print(requirement.replace(">=", "=="))
+    if not (match := re.fullmatch(r"([\w.-]+)>=([\d.]+)(,<[\d.]+)?", requirement)):
+        sys.exit(
+            f"pyproject.toml: write {requirement!r} as NAME>=VERSION or NAME>=VERSION,<VERSION, "
+            "so that its floor can be tested"
+        )
+    print(f"{match[1]}=={match[2]}")

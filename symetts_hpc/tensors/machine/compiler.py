@@ -18,6 +18,7 @@ from numba.core.serialize import dumps
 from numba.extending import intrinsic, register_jitable
 
 from symetts_hpc.tensors.machine.cache import Variants
+from symetts_hpc.tensors.machine.requirements import lacking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -109,6 +110,9 @@ def _compile(function: Function, **options: Any) -> Function:
         )
     finally:
         numba.config.CACHE_DIR = outside
+    # Setting an attribute that numba no longer reads would silently bring back its own cache.
+    if not hasattr(getattr(dispatcher, "_cache", None), "_cache_file"):
+        raise lacking("Dispatcher._cache._cache_file")
     dispatcher._cache._cache_file = _LinkedVariants(CACHE_DIRECTORY, _name(function))
     return dispatcher
 

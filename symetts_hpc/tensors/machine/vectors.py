@@ -10,6 +10,7 @@ The loops take pointers, which `at` makes. A pointer does not keep its array ali
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import llvmlite.binding
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,6 +21,8 @@ FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
 WIDE = "+avx512f" in FEATURES
 """Whether there are 32 registers of 64 bytes. Otherwise, the loops are made for 16 of 32 bytes."""
 BYTES = 64 if WIDE else 32
+ALIGNMENT_IS_ARGUMENT = llvmlite.binding.llvm_version_info < (22,)
+"""Of a masked load or store. From LLVM 22 on, the alignment is an attribute of the address instead."""
 
 Pointer = Any
 INDEX, _LANE = ir.IntType(64), ir.IntType(32)
@@ -43,12 +46,22 @@ class Lanes:
         self.real = ir.FloatType() if bits == 32 else ir.DoubleType()
         self.type = ir.VectorType(self.real, count * self.parts)
         self.zero = ir.Constant(self.type, None)
-        self._suffix, self._alignment = f"v{self.type.count}f{bits}", _LANE(bits // 8)
+        self._suffix, self._alignment = f"v{self.type.count}f{bits}", bits // 8
 
-    def call(self, name: str, returns: Any, *arguments: Any) -> Any:
+    def call(self, name: str, returns: Any, *arguments: Any, **options: Any) -> Any:
         prototype = ir.FunctionType(returns, [argument.type for argument in arguments])
         function = cgutils.get_or_insert_function(self.builder.module, prototype, f"llvm.{name}")
-        return self.builder.call(function, arguments)
+        return self.builder.call(function, arguments, **options)
+
+    def _masked(self, operation: str, returns: Any, arguments: list[Any], address_at: int) -> Any:
+        """Call llvm.masked.load or llvm.masked.store, and tell it the alignment of its address."""
+        name = f"masked.{operation}.{self._suffix}.p0"
+        if ALIGNMENT_IS_ARGUMENT:
+            before, after = arguments[: address_at + 1], arguments[address_at + 1 :]
+            return self.call(name, returns, *before, _LANE(self._alignment), *after)
+        instruction = self.call(name, returns, *arguments, arg_attrs={address_at: ()})
+        instruction.arg_attributes[address_at].align = self._alignment
+        return instruction
 
     def shuffle(self, vector: Any, order: Sequence[int]) -> Any:
         return self.builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(order))(list(order)))
@@ -72,18 +85,16 @@ class Lanes:
         """The first `length` elements, and zero beyond. None stands for all."""
         address = self._address(pointer, offset)
         if length is None:
-            return self.builder.load(address, align=self._alignment.constant)
-        name = f"masked.load.{self._suffix}.p0"
-        return self.call(name, self.type, address, self._alignment, self._below(length), self.zero)
+            return self.builder.load(address, align=self._alignment)
+        return self._masked("load", self.type, [address, self._below(length), self.zero], address_at=0)
 
     def store(self, vector: Any, pointer: Any, offset: Any, length: Any) -> None:
         """The first `length` elements. None stands for all."""
         builder, address = self.builder, self._address(pointer, offset)
         if length is None:
-            builder.store(vector, address, align=self._alignment.constant)
+            builder.store(vector, address, align=self._alignment)
         elif WIDE:
-            name = f"masked.store.{self._suffix}.p0"
-            self.call(name, ir.VoidType(), vector, address, self._alignment, self._below(length))
+            self._masked("store", ir.VoidType(), [vector, address, self._below(length)], address_at=1)
         else:
             self._store_in_halves(vector, pointer, offset, length)
 
