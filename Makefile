@@ -12,10 +12,11 @@ demo: $(VENV)/has-mpich
 	$(BIN)/symetts report runs/demo
 	@echo "The map is runs/demo/map-xx-1.png, and all figures are in runs/demo/report.html."
 
+# LONG=1 adds the cases that are marked long, and so runs every test.
 test: $(VENV)/has-test
 	$(BIN)/python -c 'from symetts_hpc.campaign.scheduling.kernel_loading import warm; warm()'
 	$(BIN)/python -m pytest -q --ignore=tests/mpi --numprocesses=2 $(if $(LONG),--long)
-	$(BIN)/mpiexec -n 3 $(BIN)/python -m mpi4py -m pytest -q -x -p no:cacheprovider --with-mpi tests/mpi
+	$(BIN)/mpiexec -n 3 $(BIN)/python -m mpi4py -m pytest -q -x -p no:cacheprovider --with-mpi tests/mpi $(if $(LONG),--long)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check
