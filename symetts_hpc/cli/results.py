@@ -33,7 +33,7 @@ def status(directory: Directory) -> None:
     from symetts_hpc.analysis.results import STATIC_FIELDS
     from symetts_hpc.campaign.storage.reader import read_run
     from symetts_hpc.cli.terminal import print_results, print_warnings
-    from symetts_hpc.report.summary import progress
+    from symetts_hpc.report.progress import progress
 
     run = read_run(directory, STATIC_FIELDS)
     print(progress(run))

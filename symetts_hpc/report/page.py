@@ -15,6 +15,7 @@ from symetts_hpc.report.figures.pictures import (
     resonances,
 )
 from symetts_hpc.report.html import NOTE, Picture, table, tag, warnings, write_page
+from symetts_hpc.report.progress import progress
 from symetts_hpc.report.settings import settings_table
 from symetts_hpc.report.style import USUAL, Style
 
@@ -81,7 +82,7 @@ def _sections(
     run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured], style: Style
 ) -> Iterator[str | Picture]:
     job = run.job
-    yield tag("p", f"{summary.progress(run)} {summary.model_unit(job)}")
+    yield tag("p", f"{progress(run)} {summary.model_unit(job)}")
     yield from warnings([*summary.general_warnings(run), *measurement_warnings(run, measured)])
     yield from _verdict(run, summaries)
     if measured:

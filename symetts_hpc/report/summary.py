@@ -3,7 +3,6 @@
 import math
 import re
 from collections import defaultdict
-from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from symetts_hpc.job import Job
 from symetts_hpc.job.form_factors import outdated_form_factor
 from symetts_hpc.job.laboratory import Unit, units
 from symetts_hpc.models.units import KELVIN_PICOSECONDS
+from symetts_hpc.report.progress import count_done
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
@@ -89,30 +89,13 @@ def run_warnings(run: "Run", summaries: list[Summary]) -> list[str]:
 
 
 def general_warnings(run: "Run") -> list[str]:
-    unfinished = [] if run.complete else [f"the run is unfinished: {_count(run)}."]
+    unfinished = [] if run.complete else [f"the run is unfinished: {count_done(run)}."]
     outdated = outdated_form_factor(run.job)
     return [*unfinished, *run.job.warnings, *([outdated] if outdated else []), *run.notices]
 
 
 def all_warnings(run: "Run", summaries: list[Summary]) -> list[str]:
     return general_warnings(run) + doubts(run.job, summaries)
-
-
-def _count(run: "Run") -> str:
-    total = sum(len(point.stored) for point in run.points)
-    return f"{sum(point.finished for point in run.points)} of {total} {run.job.counted} done"
-
-
-def progress(run: "Run") -> str:
-    if run.complete:
-        return f"Finished: {_count(run)}."
-    if run.processes:
-        left, workers = run.seconds_left, f"{run.processes} processes" if run.processes > 1 else "1 process"
-        outlook = "time left unknown" if left is None else f"about {timedelta(seconds=math.ceil(left))} left"
-        return f"Running on {workers}: {_count(run)}, {outlook}."
-    left = run.core_seconds_left
-    outlook = "" if left is None else f", about {timedelta(seconds=math.ceil(left))} left on one core"
-    return f"Not running: {_count(run)}{outlook}. `symetts run` or `symetts submit` resumes it."
 
 
 def with_error(average: Estimate, decimals: int = 9) -> str:

@@ -8,6 +8,7 @@ from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.report import summary
 from symetts_hpc.report.figures import pictures
 from symetts_hpc.report.page import write_report
+from symetts_hpc.report.progress import progress
 from tests.cli.support import made_up_run
 from tests.job.texts import AZURITE, XXZ, add, edit
 
@@ -69,9 +70,9 @@ def test_a_mean_is_rounded_to_its_error(mean, error, shown):
 
 
 def test_progress_tells_the_time_left(tmp_path):
-    assert "4 of 10 samples done, about 0:00:09 left" in summary.progress(made_up_run(XXZ, [4], tmp_path, 2))
-    assert "0:00:18 left on one core" in summary.progress(made_up_run(XXZ, [4], tmp_path))
-    assert "time left unknown" in summary.progress(made_up_run(XXZ, [0], tmp_path, 1))
+    assert "4 of 10 samples done, about 0:00:09 left" in progress(made_up_run(XXZ, [4], tmp_path, 2))
+    assert "0:00:18 left on one core" in progress(made_up_run(XXZ, [4], tmp_path))
+    assert "time left unknown" in progress(made_up_run(XXZ, [0], tmp_path, 1))
 
 
 def test_a_result_without_an_estimate_does_not_pass_for_exact(tmp_path):
