@@ -27,6 +27,10 @@ STATIC_FIELDS = (
     "has_systematic",
     "systematic_energy",
     "systematic_magnetization",
+    "has_thermal_errors",
+    "systematic_susceptibility",
+    "systematic_specific_heat",
+    "systematic_entropy",
     "systematic_log_weight",
 )
 """Of a record: enough for `statics` and for the warnings about them."""

@@ -1,5 +1,6 @@
 """Means with their error bars."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,15 @@ class Statics(NamedTuple):
 
 
 class Systematic(NamedTuple):
-    """An estimate of the error from truncation and from the Trotter steps."""
+    """An estimate of the error from truncation and from the Trotter steps.
+
+    The errors of the static quantities are absolute, and NaN where the quantity or its estimate is missing.
+    """
 
     energy: float
     magnetization: float
     correlators: float
     """Relative, in the L2 norm of the windowed C. NaN without dynamics."""
+    susceptibility: float = math.nan
+    specific_heat: float = math.nan
+    entropy: float = math.nan

@@ -197,7 +197,8 @@ class Method(ABC):
         fields = records.dtype.names or ()
         if "has_systematic" not in fields or not records["has_systematic"].any():
             return None
-        names = [f"systematic_{name}" for name in Systematic._fields]
+        known = Systematic._fields if records["has_thermal_errors"].all() else Systematic._fields[:3]
+        names = [f"systematic_{name}" for name in known]
         return Systematic(*(float(records[name][0]) if name in fields else np.nan for name in names))
 
     @abstractmethod

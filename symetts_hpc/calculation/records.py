@@ -21,6 +21,10 @@ SYSTEMATIC_RECORD: list[tuple] = [
     ("has_systematic", "u1"),  # 0 in a sample that was stored without an estimate
     ("systematic_energy", "f8"),
     ("systematic_magnetization", "f8"),
+    ("has_thermal_errors", "u1"),  # 0 in a sample that was stored without the next three
+    ("systematic_susceptibility", "f8"),
+    ("systematic_specific_heat", "f8"),
+    ("systematic_entropy", "f8"),
 ]
 
 

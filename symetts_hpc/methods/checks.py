@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symetts_hpc.analysis.results import uncapped_until
+from symetts_hpc.analysis.results import entropy, uncapped_until
 from symetts_hpc.calculation.averages import Systematic
-from symetts_hpc.calculation.findings import Finding, judged
+from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.chain import Chain
@@ -21,6 +21,8 @@ ECHO = 1 / 3
 NOT_SAMPLED = Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
 STATIC_SLACK = 5
 """A static quantity is doubted if its error is this many times what the defaults aim for."""
+SMALLEST_SCALE = 0.003
+"""Per spin, in model units. A smaller quantity is held to the same absolute error as one of this size."""
 ONE_CELL = Finding(
     "Earlier releases",
     math.inf,
@@ -34,16 +36,30 @@ def _some(count: int, records: np.ndarray) -> str:
     return f"{count} of {len(records)} samples" if len(records) > 1 else "the state"
 
 
-def accuracy(
-    point: Point, errors: Systematic | None, static_targets: tuple[float, float]
-) -> Iterator[Finding]:
-    """`static_targets` are the errors in the energy and the magnetization that the tolerance stands for."""
+def relative_target(point: Point, value: float) -> float:
+    """The error that the tolerance stands for in a susceptibility, a specific heat or an entropy."""
+    return point.tolerance * max(abs(value), SMALLEST_SCALE * point.chain.counted_spins)
+
+
+def targets(point: Point, evidence: Evidence, of_means: tuple[float, float]) -> Systematic:
+    """The errors that the tolerance stands for, given those of the energy and the magnetization."""
+    averages = evidence.averages
+    values = (
+        float(averages.susceptibility.mean),
+        float(averages.specific_heat.mean),
+        entropy(evidence.records),
+    )
+    return Systematic(*of_means, point.tolerance, *(relative_target(point, value) for value in values))
+
+
+def accuracy(point: Point, errors: Systematic | None, aims: Systematic) -> Iterator[Finding]:
     if errors is None:
         return
     advice = "Lower accuracy.tolerance, or any step or cutoff that the job sets."
-    for name, error, target in zip(("energy", "magnetization"), errors, static_targets, strict=False):
-        fact = f"the systematic error of the {name} is about {error:.1e}."
-        yield judged("Accuracy", error / (STATIC_SLACK * target), fact, advice)
+    for name, error, target in zip(Systematic._fields, errors, aims, strict=True):
+        if name != "correlators" and not math.isnan(error):
+            fact = f"the systematic error of the {name.replace('_', ' ')} is about {error:.1e}."
+            yield judged("Accuracy", error / (STATIC_SLACK * target), fact, advice)
     if not math.isnan(errors.correlators):
         fact = (
             f"the systematic error of the correlators is about {errors.correlators:.2%}, and the tolerance "

@@ -6,13 +6,15 @@ docs/accuracy.md has the measurements behind the constants.
 import math
 
 from symetts_hpc.calculation.evolution import TOLERANCE, Evolution, Overrides, subdivisions
-from symetts_hpc.methods.rescaling import CUTOFF_PER_ERROR, CUTOFF_PER_STEP
+from symetts_hpc.methods.refinement import CUTOFF_PER_STEP
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, highest_frequency
 from symetts_hpc.models.trotter_error import second_order_error
 
 MAX_BOND = 2000
 SHORT_CHAIN = 12
+CUTOFF_PER_TOLERANCE = 0.8
+"""The default cutoffs go as this power of the tolerance."""
 LAYERS = {4: 8, 2: 2}
 """Of gates in one step of each order."""
 TROTTER_SHARE = 0.4
@@ -47,7 +49,7 @@ def _step_factor(tolerance: float, order: int) -> float:
 
 def cutoff_factor(tolerance: float) -> float:
     """On a cutoff that suits the default tolerance."""
-    return (tolerance / TOLERANCE) ** CUTOFF_PER_ERROR
+    return (tolerance / TOLERANCE) ** CUTOFF_PER_TOLERANCE
 
 
 def _longest_step(chain: Chain, t_max: float, order: int, tolerance: float = TOLERANCE) -> float:

@@ -25,7 +25,7 @@ from symetts_hpc.calculation.records import (
     TIMINGS,
     truncation_fields,
 )
-from symetts_hpc.methods import checks, defaults, rescaling
+from symetts_hpc.methods import checks, defaults, refinement
 from symetts_hpc.methods.accuracy import estimates
 from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.models.chain import Chain
@@ -120,7 +120,7 @@ class Preparation(Method):
         return replace(usual, refines=not self.has_error_bars and overrides.leaves_accuracy)
 
     def companion_cooling(self, point: Point) -> Evolution:
-        return rescaling.cooling_companion_of(point.cooling, point.beta / 2)
+        return refinement.companion_of(point.cooling, point.beta / 2)
 
     def companions(
         self, point: Point, rules: Evolution, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse
@@ -134,8 +134,8 @@ class Preparation(Method):
         def measured(member: Member) -> np.ndarray:
             return np.array([member.energy(point.zeeman), member.magnetization, 2 * member.state.log_norm])
 
-        ratio = rescaling.error_ratio(self.companion_cooling(point), point.cooling)
-        return (measured(companions[0]) - measured(members[0])) / (ratio - 1)
+        ratio = refinement.error_ratio(self.companion_cooling(point), point.cooling)
+        return (measured(companions[0]) - measured(members[0])) * refinement.error_per_change(ratio)
 
     def record_dtype(self, point: Point) -> np.dtype:
         scalars = [*STATIC_RECORD, *self.own_fields, *SYSTEMATIC_RECORD, ("systematic_log_weight", "f8")]
@@ -196,9 +196,9 @@ class Preparation(Method):
     def systematic(self, point: Point, records: np.ndarray) -> Systematic | None:
         return estimates.systematic(point, records)
 
-    def static_targets(self, point: Point, evidence: Evidence) -> tuple[float, float]:
-        """The systematic errors of the energy and the magnetization that will do."""
-        return estimates.static_targets(point)
+    def targets(self, point: Point, evidence: Evidence) -> Systematic:
+        """The systematic errors that will do."""
+        return checks.targets(point, evidence, estimates.static_targets(point))
 
     def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield from self.sampling_findings(point, evidence)
@@ -209,7 +209,7 @@ class Preparation(Method):
             yield from checks.bond_dimension(point.dynamics, evidence.records)
             yield from point.dynamics.solver.findings(point, evidence)
         errors = self.systematic(point, evidence.records)
-        yield from checks.accuracy(point, errors, self.static_targets(point, evidence))
+        yield from checks.accuracy(point, errors, self.targets(point, evidence))
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield checks.NOT_SAMPLED

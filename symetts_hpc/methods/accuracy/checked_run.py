@@ -6,7 +6,7 @@ refine are made finer until that is small enough: first those of the cooling, an
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ import numpy as np
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import rescaling
+from symetts_hpc.methods import refinement
 from symetts_hpc.methods.accuracy import estimates
 from symetts_hpc.methods.checks import STATIC_SLACK
 from symetts_hpc.methods.part_run import PartRun
@@ -25,14 +25,10 @@ from symetts_hpc.mps.state import under
 if TYPE_CHECKING:
     from symetts_hpc.methods.finite_chain import Member, Preparation
 
-MOST_REFINEMENTS = 3
-"""Of the cooling, and again of real time."""
 COOLING_GAIN = 4.0
 """Is the same for all points, so that they can share their cooled states."""
 AIM, GAINS = 0.5, (3.0, 30.0)
 """Real time aims at this share of the tolerance, with an error that falls by a factor in this range."""
-STALLED = 0.8
-"""Refining ends if it has left more than this share of the error."""
 WEAKEST_PART = 0.1
 """As `estimates.WEAKEST`, for one part of several: a weak one adds little to the error of the whole."""
 
@@ -54,7 +50,7 @@ class CheckedRun:
         self._companion: PartRun | None = None
         self._static_biases = np.zeros(3)
         """Of the energy, the magnetization and the logarithm of the seed's probability."""
-        self._refinements, self._last_strain = 0, math.inf
+        self._rounds = refinement.Rounds()
         self._seconds = self._run_began = 0.0
         self.done = False
         self._forget_members()
@@ -72,7 +68,7 @@ class CheckedRun:
     def _prepare_companions(self) -> list["Member"]:
         rules = self._method.companion_cooling(self.point)
         if self._members_capped:
-            rules = rescaling.with_other_cap(rules, self.point.cooling)
+            rules = refinement.with_other_cap(rules, self.point.cooling)
         return self._method.companions(self.point, rules, self._seed, self._shelf, self._pulse)
 
     def advance(self) -> None:
@@ -87,24 +83,17 @@ class CheckedRun:
     def _check_statics(self) -> None:
         point, method = self.point, self._method
         self._static_biases = method.static_biases(point, self._members(), self._companions())
-        if point.cooling.refines and not self._members_capped and self._worth_refining(self._static_strain):
-            few = subdivisions(point.beta / 2, point.cooling.step) <= rescaling.FEW_STEPS
-            rules = rescaling.finer(point.cooling, COOLING_GAIN, point.beta / 2 if few else None)
+        if point.cooling.refines and not self._members_capped and self._rounds.another(self._static_strain):
+            few = subdivisions(point.beta / 2, point.cooling.step) <= refinement.FEW_STEPS
+            rules = refinement.rescaled(point.cooling, 1 / COOLING_GAIN, point.beta / 2 if few else None)
             self.point = replace(point, cooling=rules)
             self._forget_members()
         else:
-            self._run, self._refinements, self._last_strain = self._new_run(), 0, math.inf
+            self._run, self._rounds = self._new_run(), refinement.Rounds()
 
     @property
     def _static_strain(self) -> float:
         return float(np.max(np.abs(self._static_biases[:2]) / estimates.static_targets(self.point)))
-
-    def _worth_refining(self, strain: float) -> bool:
-        """`strain` is the error over its target. A yes counts as a refinement."""
-        if not 1 < strain < STALLED * self._last_strain or self._refinements == MOST_REFINEMENTS:
-            return False
-        self._refinements, self._last_strain = self._refinements + 1, strain
-        return True
 
     def _new_run(self, saved: Arrays | None = None) -> PartRun:
         return PartRun(self._method, self.point, self._seed, self._part, self._members, saved, self._pulse)
@@ -114,7 +103,7 @@ class CheckedRun:
         assert dynamics is not None
         rules = stepping_solver(dynamics).companion(dynamics)
         if run.result()["capped"].any():
-            rules = rescaling.with_other_cap(rules, dynamics.evolution)
+            rules = refinement.with_other_cap(rules, dynamics.evolution)
         point = replace(self.point, dynamics=replace(dynamics, evolution=rules))
         return PartRun(self._method, point, self._seed, self._part, self._companions, saved, self._pulse, run)
 
@@ -139,9 +128,9 @@ class CheckedRun:
         share = len(point.parts[self._part]) / len(dynamics.momenta)
         weakest = estimates.WEAKEST if share == 1 else WEAKEST_PART * math.sqrt(share)
         strain = estimates.truncation_error(point, record[None], weakest) / point.tolerance
-        if self._worth_refining(strain):
+        if self._rounds.another(strain):
             gain = float(np.clip(strain / AIM, *GAINS))
-            self._evolve_with(rescaling.finer(dynamics.evolution, gain, dynamics.measure_every))
+            self._evolve_with(refinement.rescaled(dynamics.evolution, 1 / gain, dynamics.measure_every))
             self._run, self._companion, self.done = self._new_run(), None, False
             self._run_began = self._seconds
 
@@ -158,9 +147,9 @@ class CheckedRun:
         record["has_systematic"], record["seconds"] = True, self._seconds
         if dynamics and self._companion:
             solver, momenta = stepping_solver(dynamics), self.point.parts[self._part]
-            ratio = rescaling.error_ratio(solver.companion(dynamics), dynamics.evolution)
+            ratio = refinement.error_ratio(solver.companion(dynamics), dynamics.evolution)
             difference = self._companion.comparable - self._run.comparable
-            biases = difference[..., solver.compared(dynamics)] / (ratio - 1)
+            biases = difference[..., solver.compared(dynamics)] * refinement.error_per_change(ratio)
             record["correlator_bias"][:, momenta] = biases[: len(dynamics.rows)]
             if self.point.subtracts_mean:
                 record["wave_mean_bias"][:, momenta] = biases[len(dynamics.rows) :]
@@ -173,9 +162,7 @@ class CheckedRun:
         arrays = {
             "rules": np.array([(each.step, each.cutoff) for each in rules]),
             "static_biases": self._static_biases,
-            "progress": np.array(
-                [self._refinements, self._last_strain, self._seconds, self._run_began, self.done]
-            ),
+            "progress": np.array([*astuple(self._rounds), self._seconds, self._run_began, self.done]),
         }
         for prefix, run in ("run_", self._run), ("companion_", self._companion):
             if run is not None:
@@ -188,12 +175,9 @@ class CheckedRun:
         if point.dynamics:
             self._evolve_with(replace(point.dynamics.evolution, step=real_time[0][0], cutoff=real_time[0][1]))
         self._forget_members()
-        refinements, self._last_strain, self._seconds, self._run_began, done = saved["progress"].tolist()
-        self._refinements, self.done, self._static_biases = (
-            int(refinements),
-            bool(done),
-            saved["static_biases"],
-        )
+        rounds, last_strain, self._seconds, self._run_began, done = saved["progress"].tolist()
+        self._rounds = refinement.Rounds(int(rounds), last_strain)
+        self.done, self._static_biases = bool(done), saved["static_biases"]
         if arrays := under(saved, "run_"):
             self._run = self._new_run(arrays)
             if arrays := under(saved, "companion_"):

@@ -13,9 +13,9 @@ from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.cold_limit import Limit, refined_limit, rough_limit
-from symetts_hpc.methods.infinite.levels import lower_cap
 from symetts_hpc.methods.infinite.relaxing import Relaxed, Relaxer
 from symetts_hpc.methods.infinite.thermodynamics import name_of, static_targets
+from symetts_hpc.methods.refinement import lower_cap
 from symetts_hpc.models.scales import fineness
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure, one_of

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.methods.refinement import lower_cap
 from symetts_hpc.models.scales import energy_scale
 
 FINEST_LEVEL = 5
@@ -27,11 +28,6 @@ STUCK = 0.1
 """An error that is left after a second level has some other cause than the cutoff."""
 CHEAP_BOND = 100
 """Below so many multiplets another level costs little, and is made unless half the tolerance is met."""
-
-
-def lower_cap(max_bond: int) -> int:
-    """For a companion, so that it also shows what `max_bond` cuts."""
-    return max(1, int(0.6 * max_bond))
 
 
 class Level(NamedTuple):

@@ -17,7 +17,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.method import Key
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import susceptibility
-from symetts_hpc.methods.infinite.levels import lower_cap
+from symetts_hpc.methods.refinement import lower_cap
 from symetts_hpc.models.scales import energy_scale
 
 INTERVALS = 8

@@ -15,7 +15,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import defaults, rescaling
+from symetts_hpc.methods import defaults, refinement
 from symetts_hpc.models.scales import crossing_time
 
 CUTOFF_FACTORS = 1, 4, 16
@@ -79,7 +79,7 @@ def at_level(point: Point, level: int) -> Point:
         own,
         step=rules.step,
         order=rules.order,
-        cutoff=rescaling.limited(own.cutoff * CUTOFF_FACTORS[level], own),
+        cutoff=refinement.limited(own.cutoff * CUTOFF_FACTORS[level], own),
     )
     if level and dynamics.source == "center":
         cone = len(point.chain) * dynamics.t_max / crossing_time(point.chain)

@@ -14,7 +14,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import defaults, rescaling
+from symetts_hpc.methods import defaults, refinement
 from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
@@ -91,7 +91,7 @@ class GroundState(Preparation):
         ]
 
     def companion_cooling(self, point: Point) -> Evolution:
-        return rescaling.companion_of(point.cooling)
+        return refinement.companion_of(point.cooling)
 
     def companions(
         self, point: Point, rules: Evolution, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse
@@ -111,7 +111,10 @@ class GroundState(Preparation):
         """Sweeps that have not settled add their drift to the energy's."""
         own, coarse = (self.statics(point, None, each) for each in (members, companions))
         changes = np.abs([coarse[name] - own[name] for name in ("energy", "magnetization")])
-        return np.append(changes / (rescaling.ERROR_FACTOR - 1) + [members[0].notes["energy_drift"], 0], 0)
+        share = refinement.error_per_change(
+            refinement.error_ratio(self.companion_cooling(point), point.cooling)
+        )
+        return np.append(changes * share + [members[0].notes["energy_drift"], 0], 0)
 
     def field_on_states(self, point: Point) -> float:
         return abs(point.zeeman)

@@ -148,9 +148,8 @@ class Infinite(Method):
         records, dynamics = evidence.records, point.dynamics
         yield checks.NOT_SAMPLED
         yield checks.capped_in_preparation(point, records, "cooling")
-        yield from checks.accuracy(
-            point, self.systematic(point, records), thermodynamics.static_targets(point)
-        )
+        targets = checks.targets(point, evidence, thermodynamics.static_targets(point))
+        yield from checks.accuracy(point, self.systematic(point, records), targets)
         yield from findings.of_statics(point, evidence)
         if dynamics is None or not evidence.has("correlator"):
             return

@@ -13,7 +13,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import defaults, ladder, rescaling
+from symetts_hpc.methods import defaults, ladder, refinement
 from symetts_hpc.methods.finite_chain import Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import bandwidth, energy_scale
@@ -50,7 +50,7 @@ class Purification(Preparation):
         """All temperatures have one step, but for those that are only a few steps from infinity."""
         rules = defaults.cooling(chain, beta, overrides, TROTTER_SHARE)
         step = defaults.cooling_step(chain, overrides, TROTTER_SHARE)
-        if beta / 2 <= rescaling.FEW_STEPS * step:
+        if beta / 2 <= refinement.FEW_STEPS * step:
             # Its companion would take two steps in place of one, so the result may as well have them.
             step = rules.step if overrides.step else min(rules.step, beta / 4)
         return replace(rules, step=step, refines=overrides.leaves_accuracy)
@@ -58,14 +58,14 @@ class Purification(Preparation):
     def companion_cooling(self, point: Point) -> Evolution:
         """A few steps give way to equal ones, unless a solver's companion needs the usual ratio."""
         steps = subdivisions(point.beta / 2, point.cooling.step) if point.beta else 0
-        equal = steps <= (1 if point.dynamics else rescaling.FEW_STEPS)
-        return rescaling.cooling_companion_of(point.cooling, point.beta / 2 if equal else None)
+        equal = steps <= (1 if point.dynamics else refinement.FEW_STEPS)
+        return refinement.companion_of(point.cooling, point.beta / 2 if equal else None)
 
     def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
         """The errors from the step and from the cutoff can cancel in a mean, but not in the state itself."""
         from symetts_hpc.mps.algebra import distance
 
-        ratio = rescaling.error_ratio(self.companion_cooling(point), point.cooling)
+        ratio = refinement.error_ratio(self.companion_cooling(point), point.cooling)
         of_state = distance(members[0].state, companions[0].state) / abs(ratio - 1)
         scales = np.array([energy_scale(point.chain) / 3, 1.0 if point.polarized else 0.0, 0.0])
         least = ERROR_PER_DISTANCE * math.sqrt(len(point.chain)) * of_state * scales

@@ -6,7 +6,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.transform import window
-from symetts_hpc.methods.rescaling import limited
+from symetts_hpc.methods.refinement import limited
 from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, Start
 from symetts_hpc.mps import threads
 from symetts_hpc.mps.lattice import Lattice

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Arrays, Effort, Key, Part, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
@@ -139,11 +140,11 @@ class MarkovMethod(Preparation):
     def step_count(self, samples: int, warm_up_steps: int) -> int:
         return samples + warm_up_steps
 
-    def static_targets(self, point: Point, evidence: Evidence) -> tuple[float, float]:
+    def targets(self, point: Point, evidence: Evidence) -> Systematic:
         """A systematic error that the error bar hides is not doubted."""
-        usual, bars = super().static_targets(point, evidence), evidence.averages[:2]
-        energy, magnetization = np.fmax(usual, [bar.error / STATIC_SLACK for bar in bars]).tolist()
-        return energy, magnetization
+        usual, bars = super().targets(point, evidence), evidence.averages._asdict()
+        hidden = {name: np.fmax(getattr(usual, name), bar.error / STATIC_SLACK) for name, bar in bars.items()}
+        return usual._replace(**hidden)
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         if len(evidence.records) == 1:

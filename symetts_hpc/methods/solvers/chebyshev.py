@@ -15,7 +15,7 @@ from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Stage, Timing
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import checks, defaults, rescaling
+from symetts_hpc.methods import checks, defaults, refinement
 from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import bandwidth, half_width
@@ -96,7 +96,7 @@ class Chebyshev(SteppingSolver):
         return slice(0, dynamics.intervals // 2 + 1, OVERSAMPLING)
 
     def companion(self, dynamics: Dynamics) -> Evolution:
-        return rescaling.companion_of(dynamics.evolution)
+        return refinement.companion_of(dynamics.evolution)
 
     def unseen(self, point: Point, records: np.ndarray, power: np.ndarray) -> np.ndarray:
         """After the expansion gives out, all of C is missing. It is taken to be as large as it was before."""

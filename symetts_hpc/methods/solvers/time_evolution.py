@@ -15,7 +15,7 @@ from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.solver import Stage, Timing
 from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW, window
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import checks, defaults, rescaling
+from symetts_hpc.methods import checks, defaults, refinement
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.methods.response.stepping import Stepper, SteppingSolver
 from symetts_hpc.models.chain import Chain
@@ -73,7 +73,7 @@ class TimeEvolution(SteppingSolver):
         return slice(0, stride * max(1, round(COMPARED_UNTIL * dynamics.intervals / stride)) + 1, stride)
 
     def companion(self, dynamics: Dynamics) -> Evolution:
-        return rescaling.companion_of(
+        return refinement.companion_of(
             dynamics.evolution, self.compared(dynamics).step * dynamics.measure_every
         )
 
