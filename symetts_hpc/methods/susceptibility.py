@@ -23,16 +23,21 @@ def is_needed(point: Point) -> bool:
     return not point.chain.conserves_moment and 0 < point.beta < math.inf
 
 
-def field_step(point: Point) -> float:
-    """A power of four, so that many temperatures share their neighbours."""
+def field_step(point: Point, correlated_moment: float = 0.0) -> float:
+    """A power of four, so that many temperatures share their neighbours.
+
+    The correlated moment m is that of a block of spins that turn together. M(h) bends where β h m nears 1,
+    so the step is at most STEP / (β m).
+    """
     energy = min(1 / point.beta, max(energy_scale(point.chain) / 3, 0.1 / point.beta))
-    return 4.0 ** math.floor(math.log(STEP * energy / max(1.0, abs(point.chain.moments).max()), 4))
+    inverse = max(max(1.0, abs(point.chain.moments).max()) / energy, point.beta * correlated_moment)
+    return 4.0 ** math.floor(math.log(STEP / inverse, 4))
 
 
-def neighbours(point: Point) -> list[Point]:
+def neighbours(point: Point, correlated_moment: float = 0.0) -> list[Point]:
     """Above and below its field, in its frame, and with as much of its symmetry as is left."""
-    found = []
-    for step in field_step(point), -field_step(point):
+    found, size = [], field_step(point, correlated_moment)
+    for step in size, -size:
         chain, factor = point.chain.nudged(step * point.chain.moments), point.field_factor
         if not chain.conserves_sz:
             chain, factor = point.chain.nudged(step * point.chain.moments + [0, 0, point.zeeman]), 0.0
