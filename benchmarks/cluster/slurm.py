@@ -61,9 +61,8 @@ def signalled_mpi_job(job: Path, out: Path, plain: dict) -> None:
         wait_for_samples(log, launch)
         ask("scancel", "--signal=USR1", *whom, job_id)
     wait_until_gone(job_id)
-    require(
-        log.read_text().count("3 ranks") == 3, "a signal to the ranks, and one to the script, each requeue it"
-    )
+    starts = log.read_text().count("samples.h5: 3 ranks")
+    require(starts == 3, "a signal to the ranks, and one to the script, each requeue it")
     require(support.bits(out) == plain, "the MPI job has the bits of a plain run")
 
 

@@ -1,9 +1,10 @@
-"""Jobs on a real SLURM that meet a slow worker, a controller that times out, or an inherited environment.
+"""Jobs on a real SLURM that meet a slow worker, a failing controller, the time limit, or inherited settings.
 
 Needs what benchmarks.cluster.slurm needs, and installs it in the same way.
 """
 
 import os
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -83,6 +84,37 @@ def no_requeue(job: Path, out: Path) -> None:
     require(not requeues(job_id) and "could not be requeued" in log.read_text(), "a refused requeue is told")
 
 
+def ended_by_slurm(job: Path, out: Path) -> None:
+    """The run stops cleanly, but its step lingers until SLURM ends the job."""
+    run = support.command("run", job, "--out", out, "--time-limit", 1)
+    lingering = ["bash", "-c", '"$@"; echo lingering; sleep 600', "bash", *run]
+
+    def stopped() -> str:
+        job_id = ask(
+            "sbatch", "--parsable", "--time=10", f"--output={out}-%j.log", submission.SCRIPT, *lingering
+        )
+        log = Path(f"{out}-{job_id}.log")
+        support.wait_for(lambda: log.exists() and "lingering" in log.read_text(), pause=0.1)
+        return job_id
+
+    ask("scontrol", "update", f"job={(job_id := stopped())}", "EndTime=now+1")
+    require(requeues(job_id), "a job that stopped cleanly requeues, though it then reached its time limit")
+    ask("scancel", job_id := stopped())
+    require(not requeues(job_id), "one that stopped cleanly and was then cancelled does not")
+
+
+def submitted_from_a_job_with_threads(directory: Path) -> None:
+    job = support.write_job(directory / "short.toml", 3)
+    submit = support.command("submit", job, "--out", directory / "submit")
+    sbatch = ["sbatch", "--parsable", f"--output={directory}/sbatch.log", str(submission.SCRIPT)]
+    sbatch += support.command("run", job, "--out", directory / "sbatch")
+    for name, command in ("submit", submit), ("sbatch", sbatch):
+        script = f"export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK; {shlex.join(command)} >{directory}/id"
+        ask("sbatch", "--wait", "--cpus-per-task=4", f"--output={directory}/caller.log", f"--wrap={script}")
+        wait_until_gone((directory / "id").read_text().strip())
+        require(support.stored(directory / name) == 6, f"a job of one CPU runs when one of four calls {name}")
+
+
 def submitted_from_a_step(directory: Path) -> None:
     job = support.write_job(directory / "short.toml", 3)
     for plugin, ranks in ("pmi2", 1), ("none", 2):
@@ -99,7 +131,8 @@ def main() -> None:
     with scratch() as directory, local_slurm.from_command_line(__doc__, directory / "slurm"):
         job = support.write_job(directory / "endless.toml", 20_000, sites=SITES)
         submitted_from_a_step(directory)
-        for check in slow_worker, no_requeue, failing_commands:
+        submitted_from_a_job_with_threads(directory)
+        for check in slow_worker, no_requeue, ended_by_slurm, failing_commands:
             check(job, directory / check.__name__)
 
 

@@ -114,8 +114,27 @@ def test_only_a_clean_stop_requeues_even_if_scontrol_fails_twice(program, tmp_pa
     program("sleep", "")
     (calls := program("scontrol", "((calls > 2))")).touch()
     assert run_script(tmp_path).returncode == status
-    assert calls.read_text() == "requeue Incomplete 7\n" * requeues
+    assert calls.read_text() == "requeue Incomplete 7\n" * requeues + ("show job 7\n" if requeues else "")
     assert not list(tmp_path.glob(".stopped*"))
+
+
+@pytest.mark.parametrize(
+    ("state", "forced"),
+    [
+        ("COMPLETING Reason=TimeLimit", True),
+        ("COMPLETING Reason=None", False),
+        ("PENDING Reason=None", False),
+    ],
+    ids=["timed out", "cancelled", "requeued"],
+)
+def test_of_the_jobs_that_slurm_ends_only_one_that_timed_out_is_brought_back(
+    program, tmp_path, state, forced
+):
+    """The states are those that SLURM 22.05 shows after its SIGTERM."""
+    program("srun", 'touch "$SYMETTS_STOP_NOTE"; sleep 0.2; kill -TERM $PPID; exec sleep 60')
+    calls = program("scontrol", f"echo 'JobId=7 JobName=Reason=TimeLimit x\n   JobState={state} Dependency='")
+    assert run_script(tmp_path).returncode == 75
+    assert ("requeue 7\n" in calls.read_text()) == forced
 
 
 def test_a_requeue_that_never_succeeds_is_told(program, tmp_path):
@@ -128,12 +147,13 @@ def test_a_requeue_that_never_succeeds_is_told(program, tmp_path):
 
 def test_a_job_inherits_nothing_from_the_step_that_submits_it(program, tmp_path, monkeypatch):
     step = {"SLURM_STEP_ID": "0", "SLURM_MPI_TYPE": "pmix", "PMI_SIZE": "4", "PMIX_RANK": "0"}
+    step |= {"SRUN_CPUS_PER_TASK": "4", "SRUN_EXPORT_ENV": "NONE"}
     for name, value in {**step, "SLURM_CONF": "mine"}.items():
         monkeypatch.setenv(name, value)
     assert srun_options(2) == ["--mpi=pmi2"]
-    program("sbatch", "echo ${!SLURM_@}")
+    program("sbatch", "echo ${!SLURM_@} ${!SRUN_@}")
     assert submission.sbatch(["sbatch"]) == "SLURM_CONF"
-    program("srun", "echo ${!PMI@} ${!SLURM_MPI@}")
+    program("srun", "echo ${!PMI@} ${!SLURM_MPI@} ${!SRUN_@}")
     assert run_script(tmp_path).stdout == "\n"
 
 

@@ -25,8 +25,9 @@ if [[ -n ${SLURM_STEP_ID:-} ]]; then
   unset SLURM_MPI_TYPE "${!SLURM_CPU_BIND@}"
 fi
 unset PMI_{SIZE,RANK,FD,PORT,ID,JOBID} PMIX_{RANK,NAMESPACE} "${!PMIX_SERVER_@}" "${!OMPI_COMM_WORLD_@}"
-# The first would keep this script's variables from the ranks, and the second may name another cluster.
-unset SLURM_EXPORT_ENV SLURM_CLUSTERS
+# The first two would keep this script's variables from the ranks. The others may name another cluster, or
+# the CPUs of the job that submitted this one. For threads, give this script --cpus-per-task as an argument.
+unset {SLURM,SRUN}_EXPORT_ENV SLURM_CLUSTERS SRUN_CPUS_PER_TASK
 
 # Killed MPICH ranks leave shared memory behind that would hang the next start on the node.
 export MPIR_CVAR_NOLOCAL=${MPIR_CVAR_NOLOCAL:-1}
@@ -46,6 +47,8 @@ export SYMETTS_STOP_NOTE=$shared/.stopped-$job-${SLURM_RESTART_COUNT:-0}-$$
 srun --kill-on-bad-exit "$@" &
 step=$!
 trap 'kill -USR1 "$step" 2>/dev/null; signalled=1' USR1
+# At the time limit SLURM sends SIGTERM, and SIGKILL only KillWait seconds later. That is enough to requeue.
+trap 'kill -TERM "$step" 2>/dev/null; signalled=1' TERM
 while
   signalled=0
   wait "$step"
@@ -53,19 +56,31 @@ while
   ((signalled))
 do :; done
 trap : USR1
+trap 'signalled=1' TERM
 if [[ -e $SYMETTS_STOP_NOTE ]]; then
   rm -f -- "$SYMETTS_STOP_NOTE"
   status=75
 fi
 ((status == 75)) || exit "$status"
 
-# A job that scancel ended may have stopped cleanly too. `Incomplete` leaves it out of the queue.
+# `Incomplete` requeues only a running job. For any other it does nothing, and reports success.
+# That is right for a job that scancel has ended, but one that has reached its time limit must go on.
+requeue() {
+  local state timed_out=$'\n *JobState=[A-Z]+ Reason=TimeLimit '
+  timeout 60 scontrol requeue Incomplete "$job" || return
+  state=$(timeout 60 scontrol show job "$job") || return
+  [[ ! $state =~ $timed_out ]] || timeout 60 scontrol requeue "$job"
+}
+
 echo "Work is left: requeueing job $job, unless it was cancelled." >&2
 for pause in 1 2 4 8 15 30 60 120 0; do
-  answer=$(timeout 60 scontrol requeue Incomplete "$job" 2>&1) && exit 75
+  signalled=0
+  answer=$(requeue 2>&1) && exit 75
+  ((signalled)) && continue # SIGTERM, which a requeue brings too, may have ended scontrol.
   echo "warning: scontrol requeue failed: ${answer:-no answer}" >&2
   [[ $answer == *disabled* ]] && break
-  sleep "$pause"
+  sleep "$pause" &
+  wait $!
 done
 echo "error: job $job could not be requeued. Finished samples are kept. Submit it again to go on." >&2
 exit 75

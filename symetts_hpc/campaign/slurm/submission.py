@@ -23,6 +23,8 @@ from symetts_hpc.job import Job
 SCRIPT = Path(__file__).with_name("requeue.sbatch")
 JOB_COPY = "submitted.toml"
 """A queued job reads this, so that its user may go on editing the original."""
+OF_A_JOB = "SLURM_", "SLURMD_", "SRUN_", "SBATCH_MEM_BIND"
+"""How the names begin that SLURM sets in a job, or that a job's script sets for its own srun."""
 USERS_OWN = (
     "SLURM_CONF",
     "SLURM_CONF_SERVER",
@@ -125,7 +127,7 @@ def _environment() -> dict[str, str]:
         return dict(os.environ)
     kept = USERS_OWN if in_step() else (*USERS_OWN, "SLURM_MPI_TYPE")
     return {
-        name: value for name, value in os.environ.items() if name in kept or not name.startswith("SLURM_")
+        name: value for name, value in os.environ.items() if name in kept or not name.startswith(OF_A_JOB)
     }
 
 
