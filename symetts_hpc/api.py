@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,7 @@ def run(job: AnyJob, out: str | os.PathLike[str], *, threads: int = 1) -> "xarra
         from symetts_hpc.campaign.caller_stop import CallerStop
         from symetts_hpc.campaign.mpi import cores
         from symetts_hpc.campaign.runner import run_job
+        from symetts_hpc.campaign.stopping import Interrupted
         from symetts_hpc.cli.progress import progress_display
         from symetts_hpc.measured.with_job import job_with_data, keep_data
 
@@ -49,7 +51,8 @@ def run(job: AnyJob, out: str | os.PathLike[str], *, threads: int = 1) -> "xarra
         warnings.warn(warning, stacklevel=2)
     stop = CallerStop()
     with held_signals(), threadpool_limits(1), progress_display(parsed.counted) as show:
-        run_job(parsed, Path(out), stop=stop, on_progress=show, threads=threads)
+        with suppress(Interrupted):  # `stop` then holds what the signal's handler raised
+            run_job(parsed, Path(out), stop=stop, on_progress=show, threads=threads)
         keep_data(template, data, Path(out))
     if stop.raised is not None:
         raise stop.raised

@@ -33,6 +33,9 @@ SHORTEST_TIME = 1e-6
 FILE_BYTES = 1_000_000
 SAMPLE_BYTES = 64_000_000
 RUN_BYTES = 100_000_000_000
+"""Of all samples and Markov steps, which a run claims on disk at its start."""
+ROW_BYTES = 17
+"""What a file adds to each sample and each step: a mark, an index and two checksums."""
 
 
 def dense_sizes(chain: Chain) -> list[tuple[str, int, int]]:

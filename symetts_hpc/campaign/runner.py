@@ -46,11 +46,14 @@ def run_job(
     on_progress: Callable[[Progress], None] = lambda progress: None,
     threads: int = 1,
 ) -> Progress:
-    """Compute what the share still lacks, alone or with the workers behind `link`."""
+    """Compute what the share still lacks, alone or with the workers behind `link`.
+
+    Raises Interrupted if the stop comes before the run knows how much of it is done.
+    """
     link, share, stop = link or Link(), share or Share(), stop or Stop()
-    with claim(directory, job, share) as (manifest, presence):
+    with claim(directory, job, share, stop) as (manifest, presence):
         job = manifest.job
-        path = prepare(directory, manifest, share, presence.confirm)
+        path = prepare(directory, manifest, share, presence.confirm, stop)
         parallel = link.size > 1 and h5py.get_config().mpi
         begin = Begin(job, directory.absolute(), share, stop.seconds_left, parallel, threads)
         _tell_all(link, begin)
@@ -81,7 +84,7 @@ def _compute(
 ) -> Progress:
     checkpoints = Checkpoints(begin.directory)
     checkpoints.mention_other_releases()
-    ledger = Ledger(begin.job, store, checkpoints, link.size)
+    ledger = Ledger(begin.job, store, checkpoints, link.size, stop)
     confirmed = None
 
     def progress() -> Progress:

@@ -13,6 +13,8 @@ SIGNAL_GRACE = 15.0
 """Seconds that a task gets after a signal to reach a state that it can save."""
 LONGEST_MARGIN = 120.0
 SHORTEST_MARGIN = 1.0
+SMALL_RUN_BYTES = 2**26
+"""Files of this size take a fraction of a second to claim or to read."""
 
 STARTED = time.monotonic()
 _received: list[str] = []
@@ -59,6 +61,7 @@ class Stop:
     def __init__(self, seconds_left: float = math.inf, reason: str = "") -> None:
         self._end = self._save_at = self._abort_at = math.inf
         self.reason = reason
+        self._handled_bytes = 0
         self.end_within(seconds_left, reason)
 
     def end_within(self, seconds: float, reason: str) -> None:
@@ -81,6 +84,15 @@ class Stop:
         if name := received_signal():
             self.request(name, SIGNAL_GRACE)
         return time.monotonic() >= self._save_at
+
+    def after_bytes(self, count: int) -> None:
+        """Raise Interrupted if a stop is due while a run's files are claimed or read, before its first task.
+
+        A small run is always opened, so that it can say how far it has come.
+        """
+        self._handled_bytes += count
+        if self._handled_bytes > SMALL_RUN_BYTES and self.requested:
+            raise Interrupted
 
     @property
     def seconds_left(self) -> float:

@@ -61,7 +61,8 @@ def run(
             keep_data(template, data, out)
         except stopping.Interrupted:
             log.info(
-                f"Stopped by {stopping.received_signal()} before the start. Run the same command to go on."
+                f"Stopped by {stopping.received_signal() or stop.reason} before the start. "
+                "Run the same command to go on."
             )
             allocation.note_clean_stop()
             raise typer.Exit(stopping.EXIT_STATUS) from None

@@ -1,6 +1,7 @@
 """The points of a job: keys checked against each other, and defaults filled in."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from symetts_hpc.calculation.evolution import Overrides
 from symetts_hpc.calculation.method import Method
 from symetts_hpc.calculation.point import Component, Dynamics, Point
 from symetts_hpc.calculation.scattering import Scattering
+from symetts_hpc.calculation.steps import step_dtype
 from symetts_hpc.errors import BadKey
 from symetts_hpc.job.feasibility import require_sense_without_ends, require_small_gates, require_su2
 from symetts_hpc.job.keys.schema import JobFile, Model, StructureFactor, Trotter
@@ -46,7 +48,8 @@ def resolve_points(file: JobFile, material: Material) -> tuple[Point, ...]:
         point.method.check(point)
     if "samples" not in ensemble.model_fields_set and any(point.method.has_error_bars for point in points):
         raise BadKey("ensemble.samples", "missing; add it under [ensemble]")
-    _limit_storage(points, ensemble.samples)
+    _limit_sample_size(points)
+    _limit_run_size(points, ensemble.samples, ensemble.warmup * ensemble.chains)
     return tuple(points)
 
 
@@ -164,7 +167,7 @@ def _observed(file: JobFile, chain: Chain, path: Scattering | None, planar: bool
     }
 
 
-def _limit_storage(points: list[Point], samples: int) -> None:
+def _limit_sample_size(points: list[Point]) -> None:
     sizes = [point.record_dtype.itemsize for point in points]
     if max(sizes) > limits.SAMPLE_BYTES and points[0].chain.infinite:
         raise BadKey(
@@ -178,10 +181,24 @@ def _limit_storage(points: list[Point], samples: int) -> None:
             f"one sample takes {max(sizes) / 1e6:.0f} MB, and the limit is "
             f"{limits.SAMPLE_BYTES / 1e6:.0f} MB; use fewer momenta or raise measure_every",
         )
-    sizes = [size for size, point in zip(sizes, points, strict=True) if point.method.has_error_bars]
-    if samples * sum(sizes) > limits.RUN_BYTES:
-        raise BadKey(
-            "ensemble.samples",
-            f"the run takes {samples * sum(sizes) / 1e9:.0f} GB, and the limit is "
-            f"{limits.RUN_BYTES / 1e9:.0f} GB; use at most {limits.RUN_BYTES // sum(sizes)} samples",
-        )
+
+
+def run_bytes(points: Sequence[Point], samples: int, warm_up_steps: int) -> int:
+    """The disk space of all samples and Markov steps."""
+    return sum(
+        point.method.sample_count(samples) * (point.record_dtype.itemsize + limits.ROW_BYTES)
+        + point.method.step_count(samples, warm_up_steps)
+        * (step_dtype(point.chain).itemsize + limits.ROW_BYTES)
+        for point in points
+    )
+
+
+def _limit_run_size(points: list[Point], samples: int, warm_up_steps: int) -> None:
+    if (size := run_bytes(points, samples, warm_up_steps)) <= limits.RUN_BYTES:
+        return
+    limit = f"{limits.RUN_BYTES / 1e9:.0f} GB"
+    excess = f"the samples and Markov steps take {size / 1e9:,.1f} GB, and the limit is {limit}"
+    without_samples = run_bytes(points, 0, warm_up_steps)
+    if (most := (limits.RUN_BYTES - without_samples) * samples // max(size - without_samples, 1)) > 0:
+        raise BadKey("ensemble.samples", f"{excess}; use at most {most} samples")
+    raise BadKey("ensemble.warmup", f"{excess}; use a shorter warm-up, fewer chains or fewer points")

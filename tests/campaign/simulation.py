@@ -6,6 +6,8 @@ from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 from symetts_hpc.calculation.method import Effort
 from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Task, Work
 
@@ -39,7 +41,7 @@ def simulate(
     those differ.
     """
     offset = campaign.warmup * campaign.chains
-    work = Work(range(campaign.samples + offset), campaign.samples)
+    work = Work(np.ones(campaign.samples + offset, bool), campaign.samples)
     scheduler = Scheduler(
         dict.fromkeys(range(campaign.points), work), campaign.chains, campaign.warmup, workers + 1
     )

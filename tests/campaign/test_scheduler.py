@@ -65,7 +65,7 @@ def test_one_process_fills_the_points_evenly_and_in_order():
 
 def test_the_master_of_many_ranks_makes_steps_but_evolves_nothing():
     for processes, evolves in (2, True), (400, False):
-        scheduler = Scheduler({0: Work([0], 1)}, chains=1, warmup=0, processes=processes)
+        scheduler = Scheduler({0: Work(np.ones(1, bool), 1)}, chains=1, warmup=0, processes=processes)
         assert scheduler.next_task(for_master=True) == StepTask(0, 0)
         scheduler.seed_ready(0, 0, 1)
         assert (scheduler.next_task(for_master=True) is not None) == evolves
@@ -80,7 +80,8 @@ def test_shares_hold_each_sample_once_in_the_row_that_they_say(campaign, data):
     for number in range(1, count + 1):
         for point, owned in Share(number, count).chains(job).items():
             rows = Rows(owned, job.chains, job.samples)
-            assert [rows.row(index) for index in rows.indices] == list(range(rows.size))
-            assert np.array_equal(np.flatnonzero(rows.holds(np.arange(job.samples + 9))), rows.indices)
-            held += [(point, index) for index in rows.indices]
+            indices = np.flatnonzero(rows.mask())
+            assert [rows.row(index) for index in indices] == list(range(rows.size))
+            assert np.array_equal(np.flatnonzero(rows.holds(np.arange(job.samples + 9))), indices)
+            held += [(point, index) for index in indices]
     assert sorted(held) == list(product(range(campaign.points), range(campaign.samples)))

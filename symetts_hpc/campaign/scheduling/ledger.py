@@ -1,7 +1,7 @@
 """The master's books: what is stored, what the scheduler may hand out, and which seeds have been seen."""
 
 import hashlib
-from collections import OrderedDict
+from collections import OrderedDict, deque
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from symetts_hpc.calculation.records import TIMINGS
 from symetts_hpc.campaign.scheduling.messages import Order, Result
 from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, SharedTask, StepTask, Work
 from symetts_hpc.campaign.scheduling.shared_work import Need, SharedWork
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.checkpoints import Checkpoints
 from symetts_hpc.campaign.storage.layout import Kind
-from symetts_hpc.campaign.storage.shares import active_chains, warmup_steps
+from symetts_hpc.campaign.storage.shares import Rows, active_chains, warmup_steps
 from symetts_hpc.campaign.storage.store import Store
 from symetts_hpc.errors import RunError
 from symetts_hpc.job import Job
@@ -36,7 +37,7 @@ def work_name(digest: bytes, effort: Effort) -> bytes:
 class Ledger:
     """States and seeds are fetched from the store as they are needed, so memory does not grow with a run."""
 
-    def __init__(self, job: Job, store: Store, checkpoints: Checkpoints, processes: int) -> None:
+    def __init__(self, job: Job, store: Store, checkpoints: Checkpoints, processes: int, stop: Stop) -> None:
         self._job, self._store, self._checkpoints = job, store, checkpoints
         self._missing: dict[int, np.ndarray] = {}
         """For each point, whether each sample has yet to be given a seed."""
@@ -52,13 +53,13 @@ class Ledger:
 
         work, seeded = {}, []
         for point in sorted({point for _, point in store.plan}):
-            work[point], ready = self._resume(point)
+            work[point], ready = self._resume(point, stop)
             seeded += ready
         self.scheduler = Scheduler(work, job.chains, job.warmup, processes)
         self._shared = SharedWork(job, self.scheduler)
         for point, missing in self._missing.items():
             if missing.any():  # its shared work need not wait for the first seed
-                self._shared.ready(self._need(point, int(np.flatnonzero(missing)[-1])))
+                self._shared.ready(self._need(point, missing.tobytes().rfind(1)))
         for seed, sample in seeded:
             self._offer(seed, sample)
 
@@ -69,35 +70,39 @@ class Ledger:
     def _seed(self, point: int, sample: int, digest: bytes = seed_digest(None)) -> Seed:
         return point, work_name(digest, self._need(point, sample).effort)
 
-    def _stored(self, kind: Kind, point: int, field: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The indices that are missing, those that are stored, and one field of the latter."""
-        if (kind, point) not in self._store.plan:
-            return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        rows, dtype = self._store.plan[kind, point]
-        blocks = self._store.scan(kind, point, np.dtype([(field, dtype[field])]))
-        stored = np.concatenate([block.indices for block in blocks])
-        values = np.concatenate([block.entries[field] for block in blocks])
-        return np.setdiff1d(rows.indices, stored), stored, values
+    def _owned(self, kind: Kind, point: int, count: int) -> np.ndarray:
+        """Whether the share has to make each of a point's samples or steps."""
+        owned = self._store.plan[kind, point].rows.owned if (kind, point) in self._store.plan else range(0)
+        active = range(owned.start, min(owned.stop, active_chains(self._job)))
+        return Rows(active, self._job.chains, count).mask()
 
-    def _resume(self, point: int) -> tuple[Work, list[tuple[Seed, int]]]:
-        """What is left to do at a point, and the missing samples whose seeds are stored."""
+    def _resume(self, point: int, stop: Stop) -> tuple[Work, list[tuple[Seed, int]]]:
+        """What is left to do at a point, and the missing samples whose seeds are stored.
+
+        A point may have ten million samples, so no loop in Python goes over all of them.
+        """
         job = self._job
-        samples, done, _ = self._stored("samples", point, "energy")
-        steps, made, digests = self._stored("steps", point, "seed_digest")
-        steps = steps[steps % job.chains < active_chains(job)]
-        self.total += len(samples) + len(done)
-        self.done += len(done)
-        self.steps_left += len(steps)
-        self._missing[point] = np.zeros(job.samples_at(point), bool)
-        self._missing[point][samples] = True
+        missing = self._missing[point] = self._owned("samples", point, job.samples_at(point))
+        self.total += int(np.count_nonzero(missing))
+        for block in self._store.scan("samples", point, "energy", stop):
+            missing[block.indices] = False
+            self.done += len(block.indices)
 
-        seeded = [] if job.steps_at(point) or len(done) else [(self._seed(point, 0), 0)]
-        for sample, digest in zip((made - warmup_steps(job)).tolist(), digests.tolist(), strict=True):
-            if sample >= 0 and self._missing[point][sample]:
+        steps = self._owned("steps", point, job.steps_at(point))
+        seeded = [(self._seed(point, 0), 0)] if missing.any() and not len(steps) else []
+        latest: deque[tuple[int, bytes]] = deque(maxlen=REMEMBERED_SEEDS)
+        for block in self._store.scan("steps", point, "seed_digest", stop):
+            steps[block.indices] = False
+            warm = block.indices >= warmup_steps(job)
+            samples, digests = block.indices[warm] - warmup_steps(job), block.entries["seed_digest"][warm]
+            waits = missing[samples]
+            for sample, digest in zip(samples[waits].tolist(), digests[waits].tolist(), strict=True):
                 seeded.append((self._seed(point, sample, digest), sample))
-            elif sample >= 0:
-                self._remember(self._seed(point, sample, digest), sample)
-        return Work(steps.tolist(), len(samples)), seeded
+            latest.extend(zip(samples[~waits].tolist(), digests[~waits].tolist(), strict=True))
+        for sample, digest in latest:
+            self._remember(self._seed(point, sample, digest), sample)
+        self.steps_left += int(np.count_nonzero(steps))
+        return Work(steps, int(np.count_nonzero(missing))), seeded
 
     def next_order(self, for_master: bool = False) -> Order | None:
         task = self.scheduler.next_task(for_master)

@@ -3,8 +3,10 @@
 import heapq
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 LOOKAHEAD = 2
 """Seeds to keep ready at each point, for each process."""
@@ -49,11 +51,11 @@ class _Ready(NamedTuple):
 
 
 class _Point:
-    def __init__(self) -> None:
-        self.chains: dict[int, deque[int]] = {}
-        """The steps that each chain has yet to start."""
-        self.free_chains: list[tuple[int, int]] = []
-        """A heap of the chains that can move, under the sample that each leads to next."""
+    def __init__(self, steps: np.ndarray, chains: int) -> None:
+        self.lacking = [steps[chain::chains].tobytes() for chain in range(min(chains, len(steps)))]
+        """For each chain, a byte for each of its steps, which is 1 if that was not stored at the start."""
+        self.free_chains: list[tuple[int, int, int]] = []
+        """A heap of the chains that can move: the sample that each leads to next, the chain, and its step."""
         self.ready: list[_Ready] = []
         """A heap."""
         self.seconds = 0.0
@@ -68,8 +70,8 @@ class _Point:
 class Work(NamedTuple):
     """What is left to do at one point."""
 
-    steps: Iterable[int]
-    """Ascending."""
+    steps: np.ndarray
+    """A boolean for each step: whether it has to be made."""
     samples: int
 
 
@@ -82,15 +84,12 @@ class Scheduler:
 
     def __init__(self, work: Mapping[int, Work], chains: int, warmup: int, processes: int) -> None:
         self._chains, self._warmup, self._processes = chains, warmup, processes
-        self._points = {number: _Point() for number in work}
+        self._points = {number: _Point(left.steps, chains) for number, left in work.items()}
         self._shared: deque[SharedTask] = deque()
         self._unstarted = sum(left.samples for left in work.values())
         self._ranked = False
-        for number, left in work.items():
-            point = self._points[number]
-            for step in left.steps:
-                point.chains.setdefault(step % chains, deque()).append(step)
-            for chain in point.chains:
+        for point in self._points.values():
+            for chain in range(len(point.lacking)):
                 self._release(point, chain)
 
     def next_task(self, for_master: bool = False) -> Task | None:
@@ -103,7 +102,7 @@ class Scheduler:
         self._shared.append(task)
 
     def step_done(self, task: StepTask) -> None:
-        self._release(self._points[task.point], task.step % self._chains)
+        self._release(self._points[task.point], task.step + self._chains)
 
     def seed_ready(self, point: int, sample: int, parts: int, rank: int = 0) -> None:
         """Among the samples of a point, one of higher rank takes at least as long."""
@@ -118,10 +117,13 @@ class Scheduler:
         point.seconds += seconds
         point.timed_parts += len(task.parts)
 
-    def _release(self, point: _Point, chain: int) -> None:
-        if steps := point.chains[chain]:
-            next_sample = max(steps[0] - self._warmup * self._chains, chain)
-            heapq.heappush(point.free_chains, (next_sample, chain))
+    def _release(self, point: _Point, earliest: int) -> None:
+        """Let the chain of the step `earliest` make the first step that it lacks from there on."""
+        place, chain = divmod(earliest, self._chains)
+        if (place := point.lacking[chain].find(1, place)) >= 0:
+            step = place * self._chains + chain
+            next_sample = max(step - self._warmup * self._chains, chain)
+            heapq.heappush(point.free_chains, (next_sample, chain, step))
 
     def _next_step(self) -> StepTask | None:
         short = [
@@ -132,9 +134,8 @@ class Scheduler:
         if not short or self._overdue(min(short)[0]):
             return None
         _, number = min(short)
-        point = self._points[number]
-        _, chain = heapq.heappop(point.free_chains)
-        return StepTask(number, point.chains[chain].popleft())
+        *_, step = heapq.heappop(self._points[number].free_chains)
+        return StepTask(number, step)
 
     @property
     def _ending(self) -> bool:

@@ -10,6 +10,7 @@ from zlib import crc32
 
 import numpy as np
 
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.access import StoredRows
 
 BLOCK_BYTES = 2**24
@@ -81,8 +82,12 @@ class Table:
             copy_fields(arrays, entries)
         return Block(scalars["index"][good], entries[good], int(np.count_nonzero(~good)))
 
-    def scan(self, dtype: np.dtype, verify: bool = False) -> Iterator[Block]:
+    def scan(self, dtype: np.dtype, verify: bool = False, stop: Stop | None = None) -> Iterator[Block]:
         """The whole table, a bounded number of bytes at a time."""
-        count = max(1, BLOCK_BYTES // sum(part.itemsize for part in self.dtypes))
-        for row in range(0, self.size, count):
-            yield self.read(row, min(count, self.size - row), dtype, verify)
+        row_bytes = sum(part.itemsize for part in self.dtypes)
+        most = max(1, BLOCK_BYTES // row_bytes)
+        for row in range(0, self.size, most):
+            count = min(most, self.size - row)
+            yield self.read(row, count, dtype, verify)
+            if stop:
+                stop.after_bytes(count * row_bytes)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from symetts_hpc.campaign.stopping import interruptible
+from symetts_hpc.campaign.stopping import Stop, interruptible
 from symetts_hpc.campaign.storage.file_scan import FileScan
 from symetts_hpc.campaign.storage.files import NO_SPACE, writing
 from symetts_hpc.campaign.storage.layout import sample_files
@@ -33,22 +33,24 @@ def _open_lock(directory: Path) -> RunLock:
             raise InputError(f"cannot use --out {directory}: {reason}") from None
 
 
-def _samples_in_use(directory: Path, job: Job) -> int:
+def _samples_in_use(directory: Path, job: Job, stop: Stop | None) -> int:
     """One more than the highest sample that is stored."""
     tables = {("samples", point): np.dtype([("energy", "f8")]) for point in range(len(job.points))}
     blocks = (
         block
         for path in sample_files(directory).values()
-        for _, _, block in FileScan(path).blocks(tables, verify=False)  # type: ignore[arg-type]
+        for _, _, block in FileScan(path, stop).blocks(tables, verify=False)  # type: ignore[arg-type]
     )
     return max((int(block.indices.max(initial=-1)) + 1 for block in blocks), default=0)
 
 
-def _reconcile(directory: Path, stored: Manifest | None, job: Job) -> Manifest:
+def _reconcile(directory: Path, stored: Manifest | None, job: Job, stop: Stop | None) -> Manifest:
     if stored is None:
         return Manifest(job, (current_versions(),))
     manifest = stored.continued_by(job, directory)
-    if job.samples < stored.job.samples and job.samples < (used := _samples_in_use(directory, stored.job)):
+    if job.samples < stored.job.samples and job.samples < (
+        used := _samples_in_use(directory, stored.job, stop)
+    ):
         raise InputError(
             f"ensemble.samples: was {stored.job.samples}, is now {job.samples}, which would drop finished "
             f"samples from {directory}. Ask for at least {used}, or choose another --out."
@@ -56,10 +58,10 @@ def _reconcile(directory: Path, stored: Manifest | None, job: Job) -> Manifest:
     return manifest
 
 
-def _update(directory: Path, lock: RunLock, job: Job) -> Manifest:
+def _update(directory: Path, lock: RunLock, job: Job, stop: Stop | None = None) -> Manifest:
     with lock.manifest(), writing(directory / FILE):
         stored = read_manifest(directory)
-        manifest = _reconcile(directory, stored, job)
+        manifest = _reconcile(directory, stored, job, stop)
         if manifest != stored:
             manifest.write(directory)
     if stored and stored.recovered:
@@ -82,7 +84,9 @@ def register(directory: Path, job: Job) -> Manifest:
 
 
 @contextmanager
-def claim(directory: Path, job: Job, share: Share) -> Iterator[tuple[Manifest, Presence]]:
+def claim(
+    directory: Path, job: Job, share: Share, stop: Stop | None = None
+) -> Iterator[tuple[Manifest, Presence]]:
     """Be the only writer of a share. A job that is refused changes nothing."""
     share.check(job)
     stored = read_manifest(directory)
@@ -91,4 +95,4 @@ def claim(directory: Path, job: Job, share: Share) -> Iterator[tuple[Manifest, P
         lock.claim(resumed, share)
         with writing(directory), interruptible():
             presence.enter(resumed)
-        yield _update(directory, lock, job), presence
+        yield _update(directory, lock, job, stop), presence

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.access import UNREADABLE, open_for_reading
 from symetts_hpc.campaign.storage.checked_rows import Block
 from symetts_hpc.campaign.storage.layout import Kind, tables_in
@@ -13,8 +14,8 @@ from symetts_hpc.campaign.storage.layout import Kind, tables_in
 class FileScan:
     """One pass over a file. The attributes hold what `blocks` found on its way."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, stop: Stop | None = None) -> None:
+        self.path, self._stop = path, stop
         self.processes = 0
         self.shapes: dict[tuple[Kind, int], tuple[int, tuple[np.dtype, np.dtype]]] = {}
         self.contiguous = True
@@ -33,7 +34,7 @@ class FileScan:
                     self.shapes[kind, point] = table.size, table.dtypes
                     self.contiguous &= table.contiguous
                     if (kind, point) in dtypes:
-                        for block in table.scan(dtypes[kind, point], verify or self.truncated):
+                        for block in table.scan(dtypes[kind, point], verify or self.truncated, self._stop):
                             self.damaged[kind] += block.damaged
                             yield kind, point, block
         except FileNotFoundError:

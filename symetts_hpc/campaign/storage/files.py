@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.errors import RunError
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 CANNOT_RESERVE = (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**24
 
 
 @contextmanager
@@ -38,23 +39,33 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def reserve(path: Path, size: int) -> None:
+def reserve(path: Path, size: int, stop: Stop | None = None) -> None:
     """Claim the file's space now, so that a full disk shows at the start and not after a week."""
     path.touch()
     # Where the file system has no fallocate, glibc reads and writes each block, and refuses to append.
     with path.open("r+b") as file:
-        try:
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, size)
-                return
-        except OSError as error:
-            if error.errno not in CANNOT_RESERVE:
-                raise
         for start in range(0, size, CHUNK_BYTES):
             length = min(CHUNK_BYTES, size - start)
-            chunk = file.read(length).ljust(length, b"\0")
-            file.seek(start)
-            file.write(chunk)
+            if not _allocated(file.fileno(), start, length):
+                file.seek(start)
+                chunk = file.read(length).ljust(length, b"\0")
+                file.seek(start)
+                file.write(chunk)
+            if stop:
+                stop.after_bytes(length)
+
+
+def _allocated(descriptor: int, start: int, length: int) -> bool:
+    """False where the system cannot claim space without writing to it."""
+    if not hasattr(os, "posix_fallocate"):
+        return False
+    try:
+        os.posix_fallocate(descriptor, start, length)
+    except OSError as error:
+        if error.errno not in CANNOT_RESERVE:
+            raise
+        return False
+    return True
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from symetts_hpc.calculation.steps import step_dtype
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.access import HDF5Rows, StoredRows
 from symetts_hpc.campaign.storage.checked_rows import Table, stored_dtypes
 from symetts_hpc.campaign.storage.files import reserve
@@ -51,14 +52,14 @@ def data_bytes(job: Job, share: Share) -> int:
     return sum(length * dtype.itemsize for _, length, dtype in _datasets(job, share))
 
 
-def allocate(path: Path, job: Job, share: Share, manifest: str) -> None:
+def allocate(path: Path, job: Job, share: Share, manifest: str, stop: Stop | None = None) -> None:
     """Create a file with every dataset at its final size and filled with zeros."""
     datasets = _datasets(job, share)
     text = np.bytes_(manifest.encode())
     # All metadata goes into one block at the front, where it outlives a truncation.
     metadata = 8192 + 2048 * len(datasets)
     # HDF5 does not recover from a full disk, so meet that before it starts.
-    reserve(path, metadata + len(text) + data_bytes(job, share))
+    reserve(path, metadata + len(text) + data_bytes(job, share), stop)
     early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -69,7 +70,7 @@ def allocate(path: Path, job: Job, share: Share, manifest: str) -> None:
         file["processes"] = 0
         for name, length, dtype in datasets:
             file.create_dataset(name, (length,), dtype, dcpl=early, fill_time="never")
-    reserve(path, path.stat().st_size)
+    reserve(path, path.stat().st_size, stop)
 
 
 def tables_in(

@@ -36,10 +36,11 @@ class Rows(NamedTuple):
         rounds, rest = divmod(self.end, self.chains)
         return rounds * len(self.owned) + len(range(self.owned.start, min(self.owned.stop, rest)))
 
-    @property
-    def indices(self) -> np.ndarray:
-        rounds, place = np.divmod(np.arange(self.size), len(self.owned))
-        return rounds * self.chains + self.owned.start + place
+    def mask(self) -> np.ndarray:
+        """Whether it holds each index below `end`."""
+        by_chain = np.zeros((-(-self.end // self.chains), self.chains), bool)
+        by_chain[:, self.owned.start : self.owned.stop] = True
+        return by_chain.ravel()[: self.end]
 
     def holds(self, index: np.ndarray) -> np.ndarray:
         chain = index % self.chains

@@ -5,7 +5,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
+from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage import layout
 from symetts_hpc.campaign.storage.access import DirectRows, open_for_reading
 from symetts_hpc.campaign.storage.checked_rows import Block, stored_dtypes
@@ -73,8 +74,11 @@ class Store:
         entries = self._tables[kind, point].read(rows.row(index), 1, dtype).entries
         return entries.reshape(()) if len(entries) else None
 
-    def scan(self, kind: Kind, point: int, dtype: np.dtype) -> list[Block]:
-        return list(self._tables[kind, point].scan(dtype, verify=True))
+    def scan(self, kind: Kind, point: int, field: str, stop: Stop) -> Iterator[Block]:
+        """The good rows, with one of their fields. A table that the share lacks has none."""
+        if (kind, point) in self.plan:
+            dtype = np.dtype([(field, self.plan[kind, point].dtype[field])])
+            yield from self._tables[kind, point].scan(dtype, verify=True, stop=stop)
 
     def adopt(self, kind: Kind, point: int, block: Block) -> None:
         """Copy in those entries of another file that belong to this share."""
@@ -113,17 +117,19 @@ def _fits(scan: FileScan, job: Job, share: Share) -> bool:
     return scan.contiguous and not (scan.truncated or scan.unreadable) and scan.shapes == planned
 
 
-def prepare(directory: Path, manifest: Manifest, share: Share, confirm: Callable[[], None]) -> Path:
+def prepare(
+    directory: Path, manifest: Manifest, share: Share, confirm: Callable[[], None], stop: Stop
+) -> Path:
     """Make sure that the share's file is sound, has a row for everything, and holds all that is known.
 
     A file never changes its structure. To extend or repair a run, or to cut it into other shares,
     the good rows are copied to a new file, which then replaces the old in one step.
-    `confirm` raises if this process is no longer the share's writer.
+    `confirm` raises if this process is no longer the share's writer. A `stop` leaves the old file as it was.
     """
     job, path = manifest.job, directory / share.file_name
     remove_leftovers(path)
     sources = {
-        other: FileScan(file)
+        other: FileScan(file, stop)
         for other, file in layout.sample_files(directory).items()
         if other == share or other.count != share.count
     }
@@ -134,11 +140,11 @@ def prepare(directory: Path, manifest: Manifest, share: Share, confirm: Callable
         if _fits(sources[share], job, share):
             _report(sources[share])
             return path
-        sources[share] = FileScan(path)
+        sources[share] = FileScan(path, stop)
 
     size = f"{math.ceil(layout.data_bytes(job, share) / 1e6):,} MB"
     with writing(f"{path} ({size})"), replacing(path) as draft:
-        layout.allocate(draft, job, share, manifest.to_json())
+        layout.allocate(draft, job, share, manifest.to_json(), stop)
         store = Store(draft, job, share)
         try:
             dtypes = {key: table.dtype for key, table in store.plan.items()}
