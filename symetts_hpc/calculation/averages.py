@@ -24,6 +24,10 @@ class Statics(NamedTuple):
     specific_heat: Estimate
 
 
+STATIC_QUANTITIES = (*Statics._fields, "entropy")
+"""The entropy is no average over samples, so it is not among the `Statics`."""
+
+
 class Systematic(NamedTuple):
     """An estimate of the error from truncation and from the Trotter steps.
 

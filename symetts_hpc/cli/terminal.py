@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
     from symetts_hpc.job import Job
 
-LOG_WIDTH = 120
+LOG_WIDTH = 180
 
 
 def print_table(rows: Rows, file: TextIO) -> None:

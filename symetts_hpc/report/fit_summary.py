@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.job.keys.parameters import Parameter
 from symetts_hpc.measured.points import Measured
-from symetts_hpc.report.summary import Rows, with_error
+from symetts_hpc.report.digits import with_error
+from symetts_hpc.report.summary import Rows
 
 Result = dict[str, Any]
 
@@ -20,7 +20,7 @@ def _value(entry: dict[str, Any]) -> str:
         return f"{value:.6g} {unit}".strip() + (", held" if entry.get("fixed") else ", not fixed by the data")
     power = math.floor(math.log10(max(abs(value), error, 1e-300)))
     power *= not -4 < power < 6
-    text = with_error(Estimate(*np.array([value, error, 0]) / 10.0**power))
+    text = with_error(value / 10.0**power, error / 10.0**power)
     return f"{f'({text})e{power}' if power else text} {unit}".strip()
 
 

@@ -26,7 +26,7 @@ DRAWN_POINTS = 24
 """Later points get no figures of their own, which keeps the page small enough to open."""
 MOST_DOUBTS = 6
 SYSTEMATIC = (
-    "Estimates of what truncation and the Trotter steps leave. Those of the energy and the magnetization are "
+    "Estimates of what truncation and the Trotter steps leave. Those of the static quantities are "
     "in the units of the table above. That of the correlators is relative, in the windowed L2 norm."
 )
 

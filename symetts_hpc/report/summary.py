@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import results, verdict
-from symetts_hpc.calculation.averages import Estimate, Statics, Systematic
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Statics, Systematic
 from symetts_hpc.calculation.findings import Evidence, Finding, Topic
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import Job
 from symetts_hpc.job.form_factors import outdated_form_factor
 from symetts_hpc.job.laboratory import Unit, units
 from symetts_hpc.models.units import KELVIN_PICOSECONDS
+from symetts_hpc.report.digits import percent, with_error
 from symetts_hpc.report.progress import count_done
 
 if TYPE_CHECKING:
@@ -38,6 +39,17 @@ class Summary(NamedTuple):
     def warnings(self) -> list[str]:
         return [finding.text for finding in self.findings if finding.doubtful]
 
+    def measured(self, name: str) -> tuple[float, float, float]:
+        """A static quantity, its standard error and its systematic error."""
+        mean, error = (self.entropy, 0.0) if name == "entropy" else getattr(self.statics, name)[:2]
+        return float(mean), float(error), getattr(self.systematic, name, math.nan)
+
+
+def _without_idle_errors(summary: Summary) -> Summary:
+    """A quantity that is undefined, such as the specific heat at T = 0, has no systematic error either."""
+    undefined = {name: math.nan for name in STATIC_QUANTITIES if math.isnan(summary.measured(name)[0])}
+    return summary._replace(systematic=summary.systematic and summary.systematic._replace(**undefined))
+
 
 def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
     summaries, transform = [], transform or Transform()
@@ -50,9 +62,8 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
         )
         findings = verdict.findings(point, evidence)
         systematic = point.method.systematic(point, samples.records)
-        summaries.append(
-            Summary(statics, list(findings), transform, systematic, results.entropy(samples.records))
-        )
+        summary = Summary(statics, list(findings), transform, systematic, results.entropy(samples.records))
+        summaries.append(_without_idle_errors(summary))
     return summaries
 
 
@@ -98,22 +109,6 @@ def all_warnings(run: "Run", summaries: list[Summary]) -> list[str]:
     return general_warnings(run) + doubts(run.job, summaries)
 
 
-def with_error(average: Estimate, decimals: int = 9) -> str:
-    """The error to two digits, and the mean to the same place. Without an error, up to `decimals`."""
-    mean, error = float(average.mean), float(average.error)
-    if math.isnan(mean):
-        return "-"
-    if not error > 0:
-        return f"{round(mean, decimals):z.14g}" + (" ± 0" if error == 0 else "")
-    places = max(0, 1 - math.floor(math.log10(error)))
-    return f"{mean:z.{places}f} ± {error:.{places}f}"
-
-
-def _decimals(error: float, most: int) -> int:
-    """Up to the second digit of a systematic error."""
-    return min(most, max(5, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else most
-
-
 def table_units(job: Job) -> dict[str, Unit]:
     """Those of the laboratory, per spin, if the job has them. Otherwise a table has the export's numbers."""
     return defaultdict(lambda: Unit(""), units(job) if job.scale else {})
@@ -121,11 +116,6 @@ def table_units(job: Job) -> dict[str, Unit]:
 
 def _heading(name: str, unit: dict[str, Unit]) -> str:
     return name.replace("_", " ") + f" ({unit[name].name})" * bool(unit[name].name)
-
-
-def _usual_decimals(job: Job, factor: float) -> int:
-    """As many as five are of one spin in model units."""
-    return 5 - math.floor(math.log10(factor * job.points[0].chain.counted_spins) + 0.5) if job.scale else 5
 
 
 def results_table(run: "Run", summaries: list[Summary]) -> Rows:
@@ -138,35 +128,18 @@ def results_table(run: "Run", summaries: list[Summary]) -> Rows:
             for samples in run.points
         ]
     unit = table_units(job)
-    for name in Statics._fields:
-        cells, factor = columns.setdefault(_heading(name, unit), []), unit[name].factor
-        for point, summary in zip(job.points, summaries, strict=True):
-            average, decimals = getattr(summary.statics, name), _usual_decimals(job, factor)
-            if name == "energy":
-                decimals = _decimals(summary.systematic.energy * factor, 9) if summary.systematic else 9
-            error = average.error * factor if point.method.has_error_bars else np.array(np.nan)
-            cells.append(with_error(average._replace(mean=average.mean * factor, error=error), decimals))
-    if not all(math.isnan(summary.entropy) for summary in summaries):
-        entropies = [summary.entropy * unit["entropy"].factor for summary in summaries]
-        columns[_heading("entropy", unit)] = [
-            _or_dash(each, ".4f" if job.scale else ".5f") for each in entropies
-        ]
+    for name in STATIC_QUANTITIES:
+        numbers = np.array([summary.measured(name) for summary in summaries]) * unit[name].factor
+        if name != "entropy" or not np.isnan(numbers[:, 0]).all():
+            columns[_heading(name, unit)] = [with_error(*row) for row in numbers.tolist()]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
-
-
-def _or_dash(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(value, form)
 
 
 def systematic_errors(summaries: list[Summary]) -> dict[str, np.ndarray]:
     """Each estimate at every point, and NaN where there is none."""
     unknown = [math.nan] * len(Systematic._fields)
     errors = np.array([summary.systematic or unknown for summary in summaries])
-    return dict(zip(Systematic._fields, errors.T, strict=True))
-
-
-def percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-6 else "0.0001%"
+    return {name: errors[:, Systematic._fields.index(name)] for name in (*STATIC_QUANTITIES, "correlators")}
 
 
 def _spelled_error(name: str, error: float) -> str:
@@ -191,16 +164,23 @@ def results_note(job: Job, summaries: list[Summary]) -> str:
     """What the numbers of `results_table` are for, and how far they hold."""
     note = "Per spin, in model units." if job.infinite else "For the whole chain, in model units."
     note, unit = "Per spin." if job.scale else note, table_units(job)
+    errors = {name: each for name, each in systematic_errors(summaries).items() if not np.isnan(each).all()}
+    sampled = any(point.method.has_error_bars for point in job.points)
+    if not errors:
+        return f"{note} ± is one standard error." if sampled else note
+    if not sampled:
+        note += " ± is the systematic error."
+        errors = {name: each for name, each in errors.items() if name == "correlators"}
+    else:
+        note += " ± combines one standard error with the systematic error."
     largest = [
-        f"{_spelled_error(name, np.nanmax(errors) * unit[name].factor)} {unit[name].name}".strip()
-        + f" in the {name}"
-        for name, errors in systematic_errors(summaries).items()
-        if (errors > 0).any()
+        f"{_spelled_error(name, np.nanmax(each) * unit[name].factor)} {unit[name].name}".strip()
+        + f" in the {name.replace('_', ' ')}"
+        for name, each in errors.items()
+        if (each > 0).any()
     ]
-    if not largest:
-        return note
     bound = "up to" if len(summaries) > 1 else "about"
-    return f"{note} Systematic errors: {bound} {', '.join(largest)}."
+    return f"{note} Systematic errors: {bound} {', '.join(largest)}." if largest else note
 
 
 def thinned(job: Job, rows: Rows) -> Rows:

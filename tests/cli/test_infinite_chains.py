@@ -82,7 +82,9 @@ def test_two_hundred_temperatures_fit_on_a_screen(dimers, tmp_path):
     assert lines[1].startswith("Per spin")
     assert lines[2].split()[-1] == "entropy"
     assert lines[3].startswith("h = 0, T = 0.5 ")
-    assert float(lines[3].split()[-1]) == pytest.approx(dimer_entropy(0.5), abs=2e-5)
+    assert exported(dimers)[0]["entropy"]["mean"] == pytest.approx(dimer_entropy(0.5), abs=2e-5)
+    shown, _, error = lines[3].rstrip().rpartition("  ")[2].partition(" ± ")
+    assert float(shown) == pytest.approx(dimer_entropy(0.5), abs=2e-5 + float(error or 5e-5))
 
 
 def test_the_entropy_per_spin_is_exported_and_drawn(dimers):

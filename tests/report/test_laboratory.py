@@ -1,9 +1,14 @@
 """Tables, flags and figures in the units of the laboratory, and what a reader may choose."""
 
+import io
+import json
+
 import numpy as np
 import pytest
 from matplotlib.colors import LogNorm
 
+from symetts_hpc.calculation.averages import Systematic
+from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.cli.options import style_of, transform_of
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import parse_job
@@ -11,7 +16,9 @@ from symetts_hpc.job.keys.data import Data
 from symetts_hpc.measured.comparison import Comparison
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.report import summary
-from symetts_hpc.report.figures import comparisons, pictures
+from symetts_hpc.report.figures import comparisons, pictures, thermodynamics
+from symetts_hpc.report.numbers import export
+from symetts_hpc.report.numbers.dataset import to_dataset
 from symetts_hpc.report.settings import settings_table
 from symetts_hpc.report.style import USUAL
 from tests.cli.support import made_up_run
@@ -76,3 +83,29 @@ def test_a_measured_map_stands_beside_the_computed_one():
     assert measured.shape == (7, 6)
     assert np.allclose(measured - computed, 1)
     assert np.allclose(difference, 1)
+
+
+def test_every_systematic_error_is_shown_in_the_unit_of_its_quantity(tmp_path, monkeypatch):
+    run = made_up_run(AZURITE, [10, 10, 10, 0], tmp_path)
+    errors = Systematic(0.1, 0.2, 0.01, susceptibility=30, specific_heat=4000, entropy=0.5)
+    monkeypatch.setattr(type(run.job.points[0].method), "systematic", lambda *_: errors)
+    summaries, spins = summary.summarize(run), len(run.job.points[0].chain)
+    heat = 4000 * 8.31446 / spins
+    chi = 30 * 0.375148 * SCALE.g**2 / 33 / spins
+
+    export.write_json(run, summaries, file := io.StringIO())
+    first, *_, empty = json.loads(file.getvalue())["points"]
+    assert first["systematic"] == errors._asdict() | {"entropy": None}  # samples give no entropy
+    assert empty["systematic"]["specific_heat"] is None
+
+    data = to_dataset(run, Transform())
+    assert data.systematic_specific_heat[0, 0] == pytest.approx(heat, rel=1e-5)
+    assert data.systematic_susceptibility[0, 0] == pytest.approx(chi, rel=1e-5)
+    assert data.systematic_susceptibility.units == "cm³/mol"
+
+    headings, row, *_ = summary.results_table(run, summaries)
+    assert row[headings.index("specific heat (J/(mol K))")].endswith(f" ± {float(f'{heat:.1g}'):g}")
+    assert f"{heat:.1e} J/(mol K) in the specific heat" in summary.results_note(run.job, summaries)
+    lines, labels = thermodynamics.averages(run.job, summaries, "field").axes[-1].get_legend_handles_labels()
+    drawn = lines[labels.index("susceptibility (cm³/mol)")].lines[0].get_ydata()
+    assert list(drawn) == pytest.approx([chi, chi], rel=1e-5)

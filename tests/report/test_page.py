@@ -3,7 +3,6 @@ import re
 import numpy as np
 import pytest
 
-from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.report import summary
 from symetts_hpc.report.figures import pictures
@@ -59,14 +58,6 @@ def test_the_map_is_in_mev_and_keeps_the_sum_rule(tmp_path):
     energies, intensity = mesh.get_coordinates()[:, 0, 1], mesh.get_array()[:, 0]
     assert energies[intensity.argmax()] == pytest.approx(2.8437, abs=0.03)
     assert np.trapezoid(intensity, energies) == pytest.approx(weight, rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("mean", "error", "shown"),
-    [(-2.54825, 0.0664, "-2.548 ± 0.066"), (-1e-17, 0, "0 ± 0"), (1.5, np.nan, "1.5"), (np.nan, np.nan, "-")],
-)
-def test_a_mean_is_rounded_to_its_error(mean, error, shown):
-    assert summary.with_error(Estimate(mean, error, np.nan)) == shown
 
 
 def test_progress_tells_the_time_left(tmp_path):

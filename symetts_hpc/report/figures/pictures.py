@@ -12,11 +12,12 @@ from symetts_hpc.calculation.point import Point
 from symetts_hpc.job.laboratory import conditions, units
 from symetts_hpc.measured.comparison import abscissa
 from symetts_hpc.measured.points import Measured
+from symetts_hpc.report.digits import percent
 from symetts_hpc.report.figures import comparisons, ensemble, overlays, resonance, spectra, thermodynamics
 from symetts_hpc.report.figures.momentum_axis import MAP_MOMENTA, path_of
 from symetts_hpc.report.html import Picture
 from symetts_hpc.report.style import USUAL, Style
-from symetts_hpc.report.summary import Summary, percent
+from symetts_hpc.report.summary import Summary
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
@@ -31,9 +32,7 @@ def curves(
     sampled = any(point.method.has_error_bars for point in run.job.points)
     errors = "Bars are one standard error." if sampled else "There is no statistical error."
     if any(summary.systematic for summary in summaries):
-        errors += (
-            " Bands on the energy and the magnetization are the systematic error, where it is that large."
-        )
+        errors += " Bands are the systematic error, where it is large enough to see."
     else:
         errors += " The systematic error is not known."
     for axis, values in conditions(run.job).items():

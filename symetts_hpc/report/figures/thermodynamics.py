@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from symetts_hpc.calculation.averages import Statics
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES
 from symetts_hpc.job import Job
-from symetts_hpc.job.laboratory import Unit, conditions, units
+from symetts_hpc.job.laboratory import BARE, Unit, conditions, units
 from symetts_hpc.measured.comparison import ALIKE, groups, thinned
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.report.figures.colors import MARKERS, Palette, plain
@@ -19,23 +18,19 @@ from symetts_hpc.report.summary import Summary, systematic_errors
 
 MOST_CURVES = 21
 MOST_MARKERS = 40
-ERROR_STYLES: dict[str, Any] = {"energy": "-", "magnetization": "--", "correlators": ":"}
+ERROR_STYLES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))
 ROUNDING = 1e-12
 """Smaller errors would only stretch a logarithmic axis."""
 
 
 def _quantities(job: Job, summaries: list[Summary], measured: Sequence[Measured]) -> dict[str, np.ndarray]:
-    """Those that there is something to show of, as [mean or standard error, point] in model units."""
-    found = {
-        name: np.transpose([getattr(summary.statics, name)[:2] for summary in summaries])
-        for name in Statics._fields
-    }
-    found["entropy"] = np.array([(summary.entropy, 0.0) for summary in summaries]).T
-    wanted = {name for name, (means, _) in found.items() if np.isfinite(means).any()}
+    """Those that there is something to show of, as [mean, standard or systematic error, point]."""
+    found = {name: np.transpose([each.measured(name) for each in summaries]) for name in STATIC_QUANTITIES}
+    wanted = {name for name, (means, *_) in found.items() if np.isfinite(means).any()}
     if not any(point.polarized for point in job.points):
         wanted.discard("magnetization")
     wanted |= {"energy", *(points.quantity for points in measured)}
-    return {name: pairs for name, pairs in found.items() if name in wanted}
+    return {name: numbers for name, numbers in found.items() if name in wanted}
 
 
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
@@ -58,8 +53,10 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
     unit, values = units(job), conditions(job)
     x, ((other_name, other),) = values.pop(axis), values.items()
     quantities, systematic = _quantities(job, summaries, measured), systematic_errors(summaries)
-    sizes = {name: each * unit.get(name, Unit("")).factor for name, each in systematic.items()}
-    sizes = {name: np.where(each > ROUNDING, each, np.nan) for name, each in sizes.items()}
+    sizes = {
+        name: np.where(systematic[name] > ROUNDING, systematic[name], np.nan)
+        for name in (*quantities, "correlators")
+    }
     sizes = {name: each for name, each in sizes.items() if np.isfinite(each[np.isfinite(x)]).any()}
     figure, panels = _panels([*quantities, *(["systematic"] if sizes else [])])
 
@@ -73,19 +70,11 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
         chosen = sorted(np.flatnonzero((other == value) & np.isfinite(x)), key=lambda number: x[number])
         label = f"{value:.4g} {unit[other_name].name}" if job.scale else f"{other_name} {value:.4g}"
         color = palette(value)
-        for name, pairs in quantities.items():
-            means, errors = pairs[:, chosen] * unit[name].factor
+        for name, numbers in quantities.items():
+            means, errors, band = numbers[:, chosen] * unit[name].factor
             shown = label if name == "energy" and palette.has_labels else None
             _curve(panels[name], x[chosen], means, errors, color=color, label=shown)
-            if name in systematic:
-                band = systematic[name][chosen] * unit[name].factor
-                panels[name].fill_between(
-                    x[chosen], means - band, means + band, color=color, alpha=0.25, lw=0
-                )
-        for name, each in sizes.items():
-            _curve(
-                panels["systematic"], x[chosen], each[chosen], np.zeros(1), color=color, ls=ERROR_STYLES[name]
-            )
+            panels[name].fill_between(x[chosen], means - band, means + band, color=color, alpha=0.25, lw=0)
 
     for number, points in enumerate(measured):
         for count, (shared, rows) in enumerate(groups(points, axis)):
@@ -106,9 +95,7 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
         if panels[name].get_legend_handles_labels()[0]:
             panels[name].legend(frameon=False, fontsize="small")
     if sizes:
-        _label_errors(panels["systematic"], {name: unit.get(name, Unit("relative")).name for name in sizes})
-    if "magnetization" in panels and np.abs(panels["magnetization"].get_ylim()).max() < 1e-4:
-        panels["magnetization"].set_ylim(-0.05, 0.05)  # zero, but for truncation
+        _errors(panels["systematic"], x, sizes, unit)
     if axis == "temperature" and crowded_at_the_start(x):
         panels["energy"].set_xscale("log")
     figure.suptitle(title)
@@ -116,9 +103,17 @@ def averages(job: Job, summaries: list[Summary], axis: str, measured: Sequence[M
     return figure
 
 
-def _label_errors(axes: Axes, names: dict[str, str]) -> None:
-    """`names` has the unit of each."""
-    axes.set(yscale="log", ylabel="systematic error")
-    lines = [Line2D([], [], color="k", linewidth=1.2, linestyle=ERROR_STYLES[name]) for name in names]
-    labels = [f"{name} ({unit})" for name, unit in names.items()]
-    axes.legend(lines, labels, frameon=False, fontsize="small")
+def _errors(axes: Axes, x: np.ndarray, sizes: dict[str, np.ndarray], unit: dict[str, Unit]) -> None:
+    """One line for each quantity: at each x, the largest systematic error of all its curves."""
+    places, index = np.unique(x[np.isfinite(x)], return_inverse=True)
+    for number, (name, errors) in enumerate(sizes.items()):
+        largest, own = np.full(len(places), np.nan), unit.get(name, Unit("relative"))
+        np.fmax.at(largest, index, errors[np.isfinite(x)] * own.factor)
+        label = name.replace("_", " ") + ("" if own.name == BARE else f" ({own.name})")
+        _curve(axes, places, largest, np.zeros(1), color=f"C{number}", ls=ERROR_STYLES[number], label=label)
+    axes.set(
+        yscale="log", ylabel="largest systematic error" if len(places) < len(index) else "systematic error"
+    )
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high * (high / low) ** 0.45)  # room for the legend
+    axes.legend(frameon=False, fontsize="x-small", loc="upper center", ncols=2, columnspacing=1)

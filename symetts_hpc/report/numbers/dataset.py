@@ -94,7 +94,7 @@ def to_dataset(run: "Run", transform: Transform) -> xr.Dataset:
     _add(data, "entropy", (), entropies, unit["entropy"])
     for name, errors in systematic_errors(summaries).items():
         own = unit.get(name, Unit("1"))
-        labels = {"units": own.name, "long_name": f"systematic error of {name}"}
+        labels = {"units": own.name, "long_name": f"systematic error of {name.replace('_', ' ')}"}
         data[f"systematic_{name}"] = POINT, errors.reshape(job.shape) * own.factor, labels
     if dynamics := job.points[0].dynamics:
         _dynamics(data, run, dynamics, transform)

@@ -7,11 +7,11 @@ from symetts_hpc.analysis import results
 from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.models import presets
 from symetts_hpc.models.units import Scale
+from symetts_hpc.report.digits import percent
 from symetts_hpc.report.figures.colors import map_colors
 from symetts_hpc.report.figures.spectra import with_systematic
 from symetts_hpc.report.paper.library import Entry, best, curve, legends, panels, plain_ticks, select
 from symetts_hpc.report.paper.measures import relative_l2_error
-from symetts_hpc.report.summary import percent
 
 SCALE = Scale(presets.AZURITE_KELVIN["J2"], presets.AZURITE_G)
 MEV = SCALE.size_in("meV")
