@@ -31,6 +31,8 @@ class Progress(NamedTuple):
     done: int
     total: int
     steps_left: int
+    under_way: tuple[str, ...] = ()
+    """For each running task of an infinite chain, a line with the temperature or time that it has reached."""
 
     @property
     def finished(self) -> bool:
@@ -87,13 +89,13 @@ def _compute(
     ledger = Ledger(begin.job, store, checkpoints, link.size, stop)
     confirmed = None
 
-    def progress() -> Progress:
+    def progress(under_way: tuple[str, ...] = ()) -> Progress:
         nonlocal confirmed
-        now = Progress(ledger.done, ledger.total, ledger.steps_left)
-        if now != confirmed:
+        if (now := (ledger.done, ledger.steps_left)) != confirmed:
             presence.confirm()
             confirmed = now
-        return now
+        presence.under_way = under_way
+        return Progress(ledger.done, ledger.total, ledger.steps_left, under_way)
 
     on_progress(progress())
     if not progress().finished and not stop.requested:
@@ -102,8 +104,8 @@ def _compute(
                 kernel_loading.warm(begin.job.points, begin.threads)
         except Interrupted:
             return progress()
-        master = Master(begin.job, ledger, link, stop, lambda: on_progress(progress()))
-        master.run(Executor(begin.job, checkpoints, stop, master.attend).run)
+        master = Master(begin.job, ledger, link, stop, lambda under_way: on_progress(progress(under_way)))
+        master.run(Executor(begin.job, checkpoints, stop, master.attend, master.hear).run)
     if progress().finished and begin.share.count == 1:
         checkpoints.clear()
     return progress()

@@ -38,13 +38,17 @@ class _Lines:
         self._due = 0.0
         self._shown: Progress | None = None
 
+    def _is_news(self, now: "Progress") -> bool:
+        """The moment between two tasks is none."""
+        return self._shown is None or now not in (self._shown, self._shown._replace(under_way=()))
+
     def __call__(self, now: "Progress") -> None:
         elapsed = time.monotonic() - self._started
-        if now != self._shown and (elapsed >= self._due or now.finished):
+        if (elapsed >= self._due or now.finished) and self._is_news(now):
             line = f"[{timedelta(seconds=round(elapsed))}] {now.done} of {now.total} {self._counted} done"
             if self._counted == "samples":
                 line += f", {now.steps_left} chain steps to go"
-            print(line, file=sys.stderr, flush=True)
+            print(line, *now.under_way, sep="\n  ", file=sys.stderr, flush=True)
             self._shown = now
             self._due = elapsed + min(max(elapsed / 4, SHORTEST_PAUSE), LONGEST_PAUSE)
 
@@ -55,7 +59,15 @@ def progress_display(counted: str = "samples") -> Iterator[Callable[["Progress"]
         yield _Lines(counted)
         return
     from rich import progress as bar
-    from rich.console import Console
+    from rich.console import Console, RenderableType
+    from rich.text import Text
+
+    shown: Progress | None = None
+
+    class Display(bar.Progress):
+        def get_renderables(self) -> Iterator[RenderableType]:
+            yield from super().get_renderables()
+            yield from (Text(f"  {line}") for line in (shown.under_way if shown else ()))
 
     columns = (
         bar.TextColumn(counted),
@@ -65,10 +77,9 @@ def progress_display(counted: str = "samples") -> Iterator[Callable[["Progress"]
         bar.TimeRemainingColumn(),
         bar.TextColumn("{task.description}"),
     )
-    with bar.Progress(
+    with Display(
         *columns, console=Console(stderr=True), refresh_per_second=2, speed_estimate_period=3600
     ) as display:
-        shown: Progress | None = None
 
         def update(now: "Progress") -> None:
             nonlocal shown

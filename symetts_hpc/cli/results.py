@@ -36,7 +36,7 @@ def status(directory: Directory) -> None:
     from symetts_hpc.report.progress import progress
 
     run = read_run(directory, STATIC_FIELDS)
-    print(progress(run))
+    print(progress(run), *run.under_way, sep="\n  ")
     print_results(run, sys.stdout)
     print_warnings(run.job.warnings)
 

@@ -87,12 +87,17 @@ class Job:
 
     def describe(self, point: Point) -> str:
         """The field and temperature of a point, in the units that its user thinks in."""
-        if self.scale is None:
-            if math.isinf(point.beta) or any(str(each).startswith("temperature") for each in self.settings):
-                return f"h = {point.field:.6g}, T = {1 / point.beta:.6g}"
-            return f"h = {point.field:.6g}, beta = {point.beta:.6g}"
-        temperature = f"{self.scale.kelvin / point.beta:.6g} K" if point.beta else "beta = 0"
-        return f"{point.field * self.scale.size_in('T'):.6g} T, {temperature}"
+        return f"{self.describe_field(point.field)}, {self.describe_temperature(point.beta)}"
+
+    def describe_field(self, field: float) -> str:
+        return f"{field * self.scale.size_in('T'):.6g} T" if self.scale else f"h = {field:.6g}"
+
+    def describe_temperature(self, beta: float, digits: int = 6) -> str:
+        if beta and self.scale:
+            return f"{self.scale.kelvin / beta:.{digits}g} K"
+        if math.isinf(beta) or (beta and any(str(each).startswith("temperature") for each in self.settings)):
+            return f"T = {1 / beta:.{digits}g}"
+        return f"beta = {beta:.{digits}g}"
 
 
 def differences(stored: Job, new: Job) -> list[str]:

@@ -7,7 +7,7 @@ import pytest
 from symetts_hpc.campaign.mpi.launch import dismiss, serve
 from symetts_hpc.campaign.mpi.link import Link
 from symetts_hpc.campaign.runner import run_job
-from symetts_hpc.campaign.scheduling import kernel_loading
+from symetts_hpc.campaign.scheduling import executor, kernel_loading
 from symetts_hpc.campaign.stopping import Stop
 from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.campaign.storage.store import Store
@@ -99,6 +99,22 @@ def test_a_failure_on_the_master_sends_the_workers_home(link, tmp_path):
         with pytest.raises(RunError, match="enough"):
             run_job(tiny_job(), tmp_path, link, on_progress=give_up)
         assert run_job(tiny_job(), tmp_path, link).finished
+
+    on_master(link, fail_and_resume)
+
+
+def test_a_worker_that_tells_how_far_it_has_come_is_still_waited_for(link, tmp_path, monkeypatch):
+    monkeypatch.setattr(executor, "TELL_SECONDS", 0)
+    text = 'model = { name = "xxz", sites = "infinite", field = [0, 0.5, 1] }\nensemble = { beta = 4 }'
+
+    def give_up(now):
+        if len(now.under_way) > 1:
+            raise RunError("enough")
+
+    def fail_and_resume():
+        with pytest.raises(RunError, match="enough"):
+            run_job(parse_job(text), tmp_path, link, on_progress=give_up)
+        assert run_job(parse_job(text), tmp_path, link).finished
 
     on_master(link, fail_and_resume)
 

@@ -5,7 +5,16 @@ from collections.abc import Callable
 
 from symetts_hpc.campaign.mpi.link import MASTER, Link, naps
 from symetts_hpc.campaign.scheduling.ledger import Ledger
-from symetts_hpc.campaign.scheduling.messages import Failure, Halt, Load, Order, Ready, Result, describe
+from symetts_hpc.campaign.scheduling.messages import (
+    Failure,
+    Halt,
+    Load,
+    Order,
+    Reached,
+    Ready,
+    Result,
+    describe,
+)
 from symetts_hpc.campaign.stopping import SIGNAL_GRACE, Stop
 from symetts_hpc.errors import RunError
 from symetts_hpc.job import Job
@@ -15,11 +24,15 @@ LONGEST_NAP = 2e-3
 
 
 class Master:
-    def __init__(self, job: Job, ledger: Ledger, link: Link, stop: Stop, report: Callable[[], None]) -> None:
-        """`report` is called whenever the ledger may have changed."""
+    def __init__(
+        self, job: Job, ledger: Ledger, link: Link, stop: Stop, report: Callable[[tuple[str, ...]], None]
+    ) -> None:
+        """`report` is called whenever the ledger may have changed, with how far the tasks have come."""
         self._job, self._ledger, self._link, self._stop, self._report = job, ledger, link, stop, report
         self._busy: set[int] = set()
         self._idle: deque[int] = deque()
+        self._reached: dict[int, str] = {}
+        """The last word of each rank on its present task."""
         self._halted = False
         self._failure: Failure | None = None
 
@@ -34,7 +47,9 @@ class Master:
             self._stop.request("an error", 0)
             self._halt()
             while self._busy:
-                self._busy.discard(self._link.receive()[0])
+                rank, answer = self._link.receive()
+                if not isinstance(answer, Reached):
+                    self._busy.discard(rank)
             raise
         if self._failure:
             raise RunError(self._failure.cause)
@@ -47,7 +62,7 @@ class Master:
                     answer: Result | Failure = execute(order)
                 except Exception as error:
                     answer = Failure.of(error, MASTER, describe(self._job, order.task))
-                self._take(answer)
+                self._take(MASTER, answer)
             elif self._busy:
                 next(True for _ in naps(LONGEST_NAP) if self.attend())
             else:
@@ -59,15 +74,22 @@ class Master:
         self._dispatch()
         while received := self._link.poll():
             rank, answer = received
+            if isinstance(answer, Reached):
+                self.hear(answer, rank)
+                continue
             self._busy.remove(rank)
             self._idle.append(rank)
-            self._take(answer)
+            self._take(rank, answer)
             self._dispatch()
             heard = True
-        self._report()
+        self._report(tuple(self._reached.values()))
         return heard
 
-    def _take(self, answer: Ready | Result | Failure) -> None:
+    def hear(self, reached: Reached, rank: int = MASTER) -> None:
+        self._reached[rank] = reached.text
+
+    def _take(self, rank: int, answer: Ready | Result | Failure) -> None:
+        self._reached.pop(rank, None)
         if isinstance(answer, Failure):
             self._failure = self._failure or answer
             self._stop.request("an error", 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 
 from symetts_hpc.campaign.mpi.link import MASTER, Dismissed, Link
@@ -53,7 +54,8 @@ class Worker:
 
     def _load(self) -> Callable[[Order], Result]:
         kernel_loading.warm(self._begin.job.points, self._begin.threads)
-        return Executor(self._begin.job, Checkpoints(self._begin.directory), self._stop, self._listen).run
+        checkpoints, tell = Checkpoints(self._begin.directory), partial(self._link.send, MASTER)
+        return Executor(self._begin.job, checkpoints, self._stop, self._listen, tell).run
 
     def _listen(self) -> None:
         if received := self._link.poll():

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.steps import step_dtype
 from symetts_hpc.campaign.scheduling.ledger import seed_digest, work_name
-from symetts_hpc.campaign.scheduling.messages import Order, Result
-from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask
+from symetts_hpc.campaign.scheduling.messages import Order, Reached, Result, describe_activity
+from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask, Task
 from symetts_hpc.campaign.stopping import Interrupted, Stop
 from symetts_hpc.campaign.storage.checkpoints import RECORD, Checkpoints
 from symetts_hpc.job import Job
@@ -17,6 +18,8 @@ CHECKPOINT_SECONDS = 600.0
 """The work that a kill can undo on one rank, give or take one stored time."""
 PULSE_SECONDS = 1e-3
 """Looking for messages more often than this would cost more than it gains."""
+TELL_SECONDS = 0.5
+"""The least time between two words on how far a task has come. A terminal is redrawn this often."""
 
 
 def chain_step(
@@ -36,13 +39,25 @@ def chain_step(
 
 
 class Executor:
-    def __init__(self, job: Job, checkpoints: Checkpoints, stop: Stop, listen: Callable[[], object]) -> None:
-        """`listen` is called now and then during a task, to attend to other ranks."""
-        self._job, self._checkpoints, self._stop, self._listen = job, checkpoints, stop, listen
-        self._next_pulse = 0.0
+    _task: Task
+
+    def __init__(
+        self,
+        job: Job,
+        checkpoints: Checkpoints,
+        stop: Stop,
+        listen: Callable[[], object],
+        tell: Callable[[Reached], None] = lambda reached: None,
+    ) -> None:
+        """During a task, `listen` is called to attend to other ranks, and `tell` with how far it has come."""
+        self._job, self._checkpoints, self._stop = job, checkpoints, stop
+        self._listen, self._tell = listen, tell
+        self._next_pulse = self._next_word = 0.0
 
     def run(self, order: Order) -> Result:
-        task = order.task
+        task = self._task = order.task
+        activity.note(None)
+        self._next_word = 0.0
         # A fresh copy, so that compiled code sees the same kind of array wherever it came from.
         start = None if order.start is None else order.start.copy()
         try:
@@ -59,10 +74,16 @@ class Executor:
 
     def _pulse(self) -> None:
         if time.monotonic() >= self._next_pulse:
+            self._tell_activity()
             self._listen()
             self._next_pulse = time.monotonic() + PULSE_SECONDS
             if self._stop.overdue:
                 raise Interrupted
+
+    def _tell_activity(self) -> None:
+        if (latest := activity.latest()) and time.monotonic() >= self._next_word:
+            self._tell(Reached(describe_activity(self._job, self._task, latest)))
+            self._next_word = time.monotonic() + TELL_SECONDS
 
     def _part(self, number: int, sample: int, seed: np.ndarray | None, part: int) -> np.ndarray:
         point = self._job.points[number].for_sample(sample)

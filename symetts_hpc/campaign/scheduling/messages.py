@@ -1,5 +1,6 @@
 """What the master and its workers say to each other."""
 
+import math
 import socket
 import traceback
 from pathlib import Path
@@ -7,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symetts_hpc.calculation.activity import Activity
 from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask, Task
 from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import SymettsError
 from symetts_hpc.job import Job
+from symetts_hpc.models.units import KELVIN_PICOSECONDS
 
 
 class Begin(NamedTuple):
@@ -39,6 +42,12 @@ class Order(NamedTuple):
     task: Task
     start: np.ndarray | None
     """The chain's state, or None at its first step; or the seed of a sample, if it has one."""
+
+
+class Reached(NamedTuple):
+    """From a busy worker, which goes on with its task: how far that has come."""
+
+    text: str
 
 
 class Result(NamedTuple):
@@ -80,3 +89,22 @@ def describe(job: Job, task: Task) -> str:
     if isinstance(task, SharedTask):
         return job.points[task.point].method.describe_shared(task.key)
     return f"computing sample {task.sample} at {point}"
+
+
+def describe_activity(job: Job, task: Task, activity: Activity) -> str:
+    """Such as "h = 0, T = 1: evolved to t = 12 of 60, bond dimension 210", in the units of the job."""
+    point = job.points[task.point]
+    place = job.describe_field(point.field)  # All temperatures of a field share one cooling.
+    if activity.time is not None and point.dynamics:
+        time, t_max = activity.time, point.dynamics.t_max
+        place, reached = job.describe(point), f"evolved to t = {time:.4g} of {t_max:.4g}"
+        if job.scale:
+            unit = KELVIN_PICOSECONDS / job.scale.kelvin
+            reached += f" ({time * unit:.3g} of {t_max * unit:.3g} ps)"
+    elif not activity.beta:
+        reached = "starting to cool"
+    elif math.isinf(activity.beta):
+        reached = "seeking the ground state"
+    else:
+        reached = f"cooled to {job.describe_temperature(activity.beta, digits=3)}"
+    return f"{place}: {reached}, bond dimension {activity.bond}"

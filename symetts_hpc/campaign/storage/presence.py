@@ -1,8 +1,9 @@
 """Knowing of other writers where locks are absent, or hold on one node only.
 
-Each writer keeps an empty file in the run's directory, whose name says who it is, and touches it every
+Each writer keeps a file in the run's directory, whose name says who it is, and touches it every
 second. A writer on this machine is alive if its process is. One elsewhere is taken for dead once its file
 has been still for a while. That file is then removed, which stops a writer that had only stalled.
+The file's lines say how far the writer's tasks have come, for `symetts status`.
 """
 
 import hashlib
@@ -77,6 +78,13 @@ class Writer(NamedTuple):
             return False
         return _birth(self.pid) == self.birth if self.local else abs(time.time() - touched) < SILENCE
 
+    @property
+    def under_way(self) -> list[str]:
+        try:
+            return self.path.read_text("utf-8", errors="replace").strip().splitlines()
+        except OSError:
+            return []
+
 
 def writers(directory: Path) -> list[Writer]:
     """All who have left their file, dead or alive."""
@@ -142,6 +150,8 @@ class Presence:
         who = f"{_scope(directory)}-{os.getpid()}-{_birth(os.getpid()) or 0}-{uuid.uuid4().hex[:8]}"
         self._path = directory / f"writer-{share.number}-of-{share.count}-{who}@{socket.gethostname()}"
         self._closed = threading.Event()
+        self.under_way: tuple[str, ...] = ()
+        """The lines that the next beat leaves in the file."""
 
     def enter(self, job: Job) -> None:
         """Show up first and look second, so that of two who start together at least one sees the other."""
@@ -158,9 +168,15 @@ class Presence:
             rival.path.unlink(missing_ok=True)
 
     def _beat(self) -> None:
+        written = b""
         while not self._closed.wait(BEAT_SECONDS):
             with suppress(OSError):
                 os.utime(self._path)
+                # Blanks cover the old text in the same write, and "r+" brings back no file that was removed.
+                if (text := "\n".join(self.under_way).encode().ljust(len(written))) != written:
+                    with self._path.open("r+b") as file:
+                        file.write(text)
+                    written = text
 
     def confirm(self) -> None:
         """Passing this shows that whoever takes over will find all that has been written so far."""

@@ -13,6 +13,7 @@ from symetts_hpc.campaign.storage.file_scan import FileScan
 from symetts_hpc.campaign.storage.layout import Kind, data_bytes, sample_files
 from symetts_hpc.campaign.storage.locks import running
 from symetts_hpc.campaign.storage.manifest import FILE, Manifest, read_manifest
+from symetts_hpc.campaign.storage.presence import writers
 from symetts_hpc.campaign.storage.shares import Share, active_chains
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import Job
@@ -54,6 +55,8 @@ class Run:
     notices: tuple[str, ...]
     processes: int
     """How many are working on the run now; 0 if it is not running."""
+    under_way: tuple[str, ...] = ()
+    """How far their tasks have come, on an infinite chain."""
 
     @property
     def complete(self) -> bool:
@@ -155,7 +158,10 @@ def _read(directory: Path, manifest: Manifest, fields: Collection[str] | None) -
         )
         for number in range(len(job.points))
     )
-    return Run(directory, job, points, _joined(manifest.versions), tuple(notices), processes)
+    under_way = [line for writer in writers(directory) if writer.seems_alive for line in writer.under_way]
+    return Run(
+        directory, job, points, _joined(manifest.versions), tuple(notices), processes, tuple(under_way)
+    )
 
 
 def _joined(versions: Sequence[dict[str, str]]) -> dict[str, str]:
