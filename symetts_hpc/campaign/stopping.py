@@ -13,8 +13,8 @@ SIGNAL_GRACE = 15.0
 """Seconds that a task gets after a signal to reach a state that it can save."""
 LONGEST_MARGIN = 120.0
 SHORTEST_MARGIN = 1.0
-SMALL_RUN_BYTES = 2**26
-"""Files of this size take a fraction of a second to claim or to read."""
+SMALL_RUN_BYTES = 2**28
+"""Summed over the passes that claim or read its files. On a local disk, they take a fraction of a second."""
 
 STARTED = time.monotonic()
 _received: list[str] = []
