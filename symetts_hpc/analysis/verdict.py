@@ -1,12 +1,59 @@
-"""What a reader must know before trusting the results of a point."""
+"""What a reader must know before trusting the results of a job's points."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from symetts_hpc.analysis.results import correlators
+import numpy as np
+
+from symetts_hpc.analysis import identities
+from symetts_hpc.analysis.results import correlators, entropy
 from symetts_hpc.analysis.spectrum_checks import spectrum_findings
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Statics, Systematic
 from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import Transform
+
+
+class Summary(NamedTuple):
+    """The static results of a point, with their errors and its verdict."""
+
+    statics: Statics
+    findings: list[Finding]
+    transform: Transform
+    systematic: Systematic | None
+    entropy: float
+
+    @property
+    def warnings(self) -> list[str]:
+        return [finding.text for finding in self.findings if finding.doubtful]
+
+    def measured(self, name: str) -> tuple[float, float, float]:
+        """A static quantity, its standard error and its systematic error."""
+        mean, error = (self.entropy, 0.0) if name == "entropy" else getattr(self.statics, name)[:2]
+        return float(mean), float(error), getattr(self.systematic, name, math.nan)
+
+
+def summary_of(point: Point, evidence: Evidence) -> Summary:
+    """A quantity that is undefined, such as the specific heat at T = 0, gets no systematic error."""
+    records, found = evidence.records, list(findings(point, evidence))
+    summary = Summary(evidence.averages, found, evidence.transform, None, entropy(records))
+    if (systematic := point.method.systematic(point, records)) is None:
+        return summary
+    undefined = {name: math.nan for name in STATIC_QUANTITIES if math.isnan(summary.measured(name)[0])}
+    return summary._replace(systematic=systematic._replace(**undefined))
+
+
+def with_identities(
+    points: Sequence[Point], summaries: Sequence[Summary], describe: Callable[[Point], str]
+) -> list[Summary]:
+    """Add what the points say about each other. One whose error bars are in doubt cannot accuse the rest."""
+    measured = np.array([[each.measured(name) for name in STATIC_QUANTITIES] for each in summaries])
+    for numbers, summary in zip(measured, summaries, strict=True):
+        if any(each.doubtful and each.topic == "Sampling" for each in summary.findings):
+            numbers.fill(np.nan)
+    pairs = zip(summaries, identities.findings(points, measured, describe), strict=True)
+    return [summary._replace(findings=summary.findings + more) for summary, more in pairs]
 
 
 def findings(point: Point, evidence: Evidence) -> Iterator[Finding]:

@@ -10,6 +10,7 @@ from symetts_hpc.version import __version__
 
 Topic = Literal[
     "Accuracy",
+    "Thermodynamics",
     "Sampling",
     "Convergence",
     "Discarded weight",

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from symetts_hpc.analysis.results import entropy, uncapped_until
-from symetts_hpc.calculation.averages import Systematic
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Systematic
+from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.scales import crossing_time
+from symetts_hpc.models.scales import crossing_time, energy_scale
 
 COOLING_LOSS = 1e-3
 EVOLUTION_LOSS = 2e-2
@@ -23,6 +24,12 @@ STATIC_SLACK = 5
 """A static quantity is doubted if its error is this many times what the defaults aim for."""
 SMALLEST_SCALE = 0.003
 """Per spin, in model units. A smaller quantity is held to the same absolute error as one of this size."""
+GAVE_UP = "Refining has ended without reaching the tolerance."
+FALSE_TAIL = 1e-4
+"""Times the tolerance: the variance of H per spin, in J², that truncation left in releases 0.1 and 0.2.
+It was measured on the Heisenberg chains of spin ½ and 1."""
+SATURATING = 3
+"""Of χT per spin. Beyond it, the fixed field step of release 0.2 can lower an Ising chain's χ by over 3%."""
 ONE_CELL = Finding(
     "Earlier releases",
     math.inf,
@@ -52,22 +59,94 @@ def targets(point: Point, evidence: Evidence, of_means: tuple[float, float]) -> 
     return Systematic(*of_means, point.tolerance, *(relative_target(point, value) for value in values))
 
 
-def accuracy(point: Point, errors: Systematic | None, aims: Systematic) -> Iterator[Finding]:
+def accuracy(
+    point: Point, evidence: Evidence, errors: Systematic | None, aims: Systematic
+) -> Iterator[Finding]:
+    """One line on the systematic errors of the static quantities, and one on that of the correlators."""
+    if errors is None or math.isnan(errors.specific_heat):
+        yield from _earlier_fluctuations(point, evidence)
     if errors is None:
         return
-    advice = "Lower accuracy.tolerance, or any step or cutoff that the job sets."
-    for name, error, target in zip(Systematic._fields, errors, aims, strict=True):
-        if name != "correlators" and not math.isnan(error):
-            fact = f"the systematic error of the {name.replace('_', ' ')} is about {error:.1e}."
-            yield judged("Accuracy", error / (STATIC_SLACK * target), fact, advice)
-    if not math.isnan(errors.correlators):
+    strains = {
+        name: getattr(errors, name) / (STATIC_SLACK * getattr(aims, name)) for name in STATIC_QUANTITIES
+    }
+    if strains := {name: strain for name, strain in strains.items() if not math.isnan(strain)}:
+        named = [name for name, strain in strains.items() if strain > 1] or list(strains)
+        sizes = ", ".join(f"{getattr(errors, name):.1e} in the {name.replace('_', ' ')}" for name in named)
+        fact = f"in model units, the systematic error is about {sizes}."
+        yield judged("Accuracy", max(strains.values()), fact, _static_remedy(point, evidence))
+    if point.dynamics and not math.isnan(errors.correlators):
         fact = (
             f"the systematic error of the correlators is about {errors.correlators:.2%}, and the tolerance "
             f"{point.tolerance:.2%}."
         )
-        if point.dynamics and point.dynamics.source != "all":
+        if point.dynamics.source != "all":
             fact += " That leaves out the error of the central source, which falls as 1/sites."
-        yield judged("Accuracy", errors.correlators / point.tolerance, fact, advice)
+        remedy = _dynamic_remedy(point, point.dynamics, evidence)
+        yield judged("Accuracy", errors.correlators / point.tolerance, fact, remedy)
+
+
+def _cooling_obstacle(point: Point, evidence: Evidence) -> str | None:
+    """The remedy, if one of the job's keys keeps the cooling or DMRG from the tolerance."""
+    own = point.cooling
+    if evidence.records["cooling_capped"].any():
+        return "Raise imaginary_time.max_bond."
+    if own.refines:
+        return None
+    usual = point.method.cooling(
+        point.chain, point.beta, Overrides(order=own.order, tolerance=point.tolerance)
+    )
+    if usual.refines or own.step > usual.step or own.cutoff > usual.cutoff:
+        return "Remove the step and the cutoff under [imaginary_time], or lower them."
+    return None
+
+
+def _by_hand(table: str, rules: Evolution) -> str:
+    step = f", and {table}.step below {rules.step:.2g}" if rules.has_steps else ""
+    return f"This method does not refine its settings, so set {table}.cutoff below {rules.cutoff:.2g}{step}."
+
+
+def _static_remedy(point: Point, evidence: Evidence) -> str:
+    if obstacle := _cooling_obstacle(point, evidence):
+        return obstacle
+    if not point.cooling.refines:
+        return _by_hand("imaginary_time", point.cooling)
+    easier = "a low temperature in place of 0" if math.isinf(point.beta) else "a higher temperature"
+    return f"{GAVE_UP} If this error is too large for you, use {easier}."
+
+
+def _dynamic_remedy(point: Point, dynamics: Dynamics, evidence: Evidence) -> str:
+    table, rules = dynamics.solver.table, dynamics.evolution
+    if evidence.has("capped") and evidence.records["capped"].any():
+        return "Raise real_time.max_bond, or ask for wider lines."
+    obstacle = _cooling_obstacle(point, evidence)
+    if point.method.has_error_bars:
+        own = _by_hand("real_time", rules)
+    elif not rules.refines:
+        own = "Remove the step and the cutoff under [real_time], or lower them."
+    elif obstacle:
+        return obstacle
+    else:
+        wider = "a shorter t_max" if table == "real_time" else f"a larger {table}.broadening"
+        own = f"{GAVE_UP} Use {wider}, or leave out the momenta at which the spectrum is weak or has no gap."
+    return f"{obstacle} {own}" if obstacle else own
+
+
+def _earlier_fluctuations(point: Point, evidence: Evidence) -> Iterator[Finding]:
+    """Releases 0.1 and 0.2 stored no error of C or χ, and both could be far off in a cold chain."""
+    if not evidence.first_release.startswith(("0.1.", "0.2.")) or not 0 < point.beta < math.inf:
+        return
+    heat, chi = evidence.averages.specific_heat, evidence.averages.susceptibility
+    spins, coldness = point.chain.counted_spins, point.beta * energy_scale(point.chain) / 3
+    tail = FALSE_TAIL * point.tolerance * coldness**2 * spins
+    start = f"this run was begun by release {evidence.first_release}, whose"
+    again = "Run the job again with another --out."
+    if tail > np.fmax(3 * relative_target(point, float(heat.mean)), heat.error):
+        text = "specific heat and susceptibility have false tails at such a low temperature."
+        yield Finding("Earlier releases", math.inf, f"{start} {text} {again}")
+    if not point.chain.conserves_moment and chi.mean > SATURATING * point.beta * spins:
+        text = "susceptibility is too low where correlations are this long and H does not conserve M."
+        yield Finding("Earlier releases", math.inf, f"{start} {text} {again}")
 
 
 def capped_in_preparation(point: Point, records: np.ndarray, activity: str) -> Finding:

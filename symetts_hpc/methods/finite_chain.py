@@ -209,7 +209,7 @@ class Preparation(Method):
             yield from checks.bond_dimension(point.dynamics, evidence.records)
             yield from point.dynamics.solver.findings(point, evidence)
         errors = self.systematic(point, evidence.records)
-        yield from checks.accuracy(point, errors, self.targets(point, evidence))
+        yield from checks.accuracy(point, evidence, errors, self.targets(point, evidence))
 
     def sampling_findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield checks.NOT_SAMPLED

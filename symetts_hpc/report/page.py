@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
+from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.findings import Topic
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.report import summary
@@ -38,7 +39,7 @@ def _points_table(rows: summary.Rows) -> str:
     return f"<details>{tag('summary', f'The table of all {len(rows) - 1} points')}{table(rows)}</details>"
 
 
-def _verdict(run: "Run", summaries: list[summary.Summary]) -> Iterator[str]:
+def _verdict(run: "Run", summaries: list[Summary]) -> Iterator[str]:
     """For each topic every doubt, or if there is none, what came nearest to being one."""
     rows, doubted = [], []
     for topic in get_args(Topic):
@@ -68,7 +69,7 @@ def _verdict(run: "Run", summaries: list[summary.Summary]) -> Iterator[str]:
     yield tag("p", note, NOTE)
 
 
-def _resonance(run: "Run", summaries: list[summary.Summary], style: Style) -> Iterator[str | Picture]:
+def _resonance(run: "Run", summaries: list[Summary], style: Style) -> Iterator[str | Picture]:
     temperatures = run.job.shape[1]
     columns = range(min(temperatures, DRAWN_POINTS))
     if pictures := [each for column in columns for each in resonances(run, summaries, column, style)]:
@@ -79,7 +80,7 @@ def _resonance(run: "Run", summaries: list[summary.Summary], style: Style) -> It
 
 
 def _sections(
-    run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured], style: Style
+    run: "Run", summaries: list[Summary], measured: Sequence[Measured], style: Style
 ) -> Iterator[str | Picture]:
     job = run.job
     yield tag("p", f"{progress(run)} {summary.model_unit(job)}")
@@ -116,7 +117,7 @@ def _sections(
 
 
 def write_report(
-    run: "Run", summaries: list[summary.Summary], measured: Sequence[Measured] = (), style: Style = USUAL
+    run: "Run", summaries: list[Summary], measured: Sequence[Measured] = (), style: Style = USUAL
 ) -> list[Path]:
     """Write into the run's directory, and return the paths, the page's last."""
     title = f"{'Infinite chain:' if run.job.infinite else 'SYMETTS run'} {run.directory.resolve().name}"

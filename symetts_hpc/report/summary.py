@@ -3,12 +3,13 @@
 import math
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symetts_hpc.analysis import results, verdict
-from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Statics, Systematic
+from symetts_hpc.analysis.verdict import Summary
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Systematic
 from symetts_hpc.calculation.findings import Evidence, Finding, Topic
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import Job
@@ -28,29 +29,6 @@ MOST_ALIKE = 12
 """Warnings that differ only in their numbers."""
 
 
-class Summary(NamedTuple):
-    statics: Statics
-    findings: list[Finding]
-    transform: Transform
-    systematic: Systematic | None
-    entropy: float
-
-    @property
-    def warnings(self) -> list[str]:
-        return [finding.text for finding in self.findings if finding.doubtful]
-
-    def measured(self, name: str) -> tuple[float, float, float]:
-        """A static quantity, its standard error and its systematic error."""
-        mean, error = (self.entropy, 0.0) if name == "entropy" else getattr(self.statics, name)[:2]
-        return float(mean), float(error), getattr(self.systematic, name, math.nan)
-
-
-def _without_idle_errors(summary: Summary) -> Summary:
-    """A quantity that is undefined, such as the specific heat at T = 0, has no systematic error either."""
-    undefined = {name: math.nan for name in STATIC_QUANTITIES if math.isnan(summary.measured(name)[0])}
-    return summary._replace(systematic=summary.systematic and summary.systematic._replace(**undefined))
-
-
 def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
     summaries, transform = [], transform or Transform()
     first_release = run.versions.get("symetts-hpc", "").partition(",")[0]
@@ -60,11 +38,8 @@ def summarize(run: "Run", transform: Transform | None = None) -> list[Summary]:
         evidence = Evidence(
             samples.records, samples.chain, samples.steps, run.job.warmup, statics, transform, first_release
         )
-        findings = verdict.findings(point, evidence)
-        systematic = point.method.systematic(point, samples.records)
-        summary = Summary(statics, list(findings), transform, systematic, results.entropy(samples.records))
-        summaries.append(_without_idle_errors(summary))
-    return summaries
+        summaries.append(verdict.summary_of(point, evidence))
+    return verdict.with_identities(run.job.points, summaries, run.job.describe)
 
 
 def doubts(job: Job, summaries: list[Summary], topic: Topic | None = None) -> list[str]:

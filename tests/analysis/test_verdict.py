@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from symetts_hpc import __version__
 from symetts_hpc.analysis import results, verdict
 from symetts_hpc.calculation.findings import Evidence
 from symetts_hpc.calculation.steps import STEP_NUMBERS
@@ -26,11 +27,11 @@ def records():
     return records
 
 
-def warnings(records, point=POINT, transform=None):
+def warnings(records, point=POINT, transform=None, release=__version__):
     source = point, records, np.arange(len(records)) % 8
     steps = np.zeros((0, 8), STEP_NUMBERS)
     found = verdict.findings(
-        point, Evidence(*source[1:], steps, 10, results.statics(*source), transform or Transform())
+        point, Evidence(*source[1:], steps, 10, results.statics(*source), transform or Transform(), release)
     )
     return " ".join(each.text for each in found if each.doubtful)
 
@@ -92,3 +93,42 @@ def test_sectors_add_up_to_the_ensemble(records):
     sectors = results.sectors(POINT, records, np.arange(200) % 8)
     assert [each.label for each in sectors] == sorted(set(records["sector"]))
     assert sum(each.samples * each.energy.mean for each in sectors) == pytest.approx(records["energy"].sum())
+
+
+def rough(tables, sites='"infinite"', ensemble="beta = 1", **fields):
+    """The warnings about one made-up record."""
+    point = parse_job(
+        f'model = {{ name = "xxz", sites = {sites} }}\nensemble = {{ {ensemble} }}\n{tables}'
+    ).points[0]
+    records = np.zeros(1, point.record_dtype)
+    for name, value in ({"has_systematic": 1, "systematic_energy": 1} | fields).items():
+        records[name] = value
+    return warnings(records, point)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "fields", "remedy"),
+    [
+        ([""], {}, "without reaching the tolerance. If this error is too large for you, use a higher temp"),
+        (["", '"infinite"', "temperature = 0"], {}, "use a low temperature in place of 0"),
+        ([""], {"cooling_capped": 1}, "in the energy. Raise imaginary_time.max_bond"),
+        (["imaginary_time = { step = 0.01 }"], {}, "Remove the step and the cutoff under [imaginary_time]"),
+        (["", 40, "beta = 1, samples = 9"], {}, "does not refine its settings, so set imaginary_time.cutoff"),
+        (["imaginary_time = { cutoff = 0.01 }", 40, "beta = 1, samples = 9"], {}, "Remove the step and the"),
+    ],
+)
+def test_the_remedy_for_a_large_error_is_one_that_can_help(arguments, fields, remedy):
+    assert remedy in (text := rough(*arguments, **fields))
+    assert "accuracy.tolerance" not in text
+
+
+@pytest.mark.parametrize(
+    ("beta", "release", "told"), [(100, "0.2.0", True), (10, "0.2.0", False), (100, __version__, False)]
+)
+def test_the_specific_heat_of_a_cold_run_of_an_earlier_release_is_doubted(beta, release, told):
+    point = parse_job(
+        f'model = {{ name = "xxz", sites = "infinite" }}\nensemble = {{ beta = {beta} }}'
+    ).points[0]
+    records = np.zeros(1, point.record_dtype)
+    records["energy_variance"] = 2 / 3 / beta**3 + 0.8e-6
+    assert ("false tails" in warnings(records, point, release=release)) == told

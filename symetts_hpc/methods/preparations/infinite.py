@@ -149,7 +149,7 @@ class Infinite(Method):
         yield checks.NOT_SAMPLED
         yield checks.capped_in_preparation(point, records, "cooling")
         targets = checks.targets(point, evidence, thermodynamics.static_targets(point))
-        yield from checks.accuracy(point, self.systematic(point, records), targets)
+        yield from checks.accuracy(point, evidence, self.systematic(point, records), targets)
         yield from findings.of_statics(point, evidence)
         if dynamics is None or not evidence.has("correlator"):
             return

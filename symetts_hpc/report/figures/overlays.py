@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.job import Job
 from symetts_hpc.job.laboratory import conditions, units
 from symetts_hpc.measured import terms
 from symetts_hpc.measured.comparison import ALIKE, Comparison, abscissa, denser, groups
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.report.figures.spectra import Spectra
-from symetts_hpc.report.summary import Summary
 
 AGREEMENT = 0.01
 """Of the largest value of a curve."""

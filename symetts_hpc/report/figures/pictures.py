@@ -8,6 +8,7 @@ import numpy as np
 
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.neutrons import intensities
+from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.job.laboratory import conditions, units
 from symetts_hpc.measured.comparison import abscissa
@@ -17,7 +18,6 @@ from symetts_hpc.report.figures import comparisons, ensemble, overlays, resonanc
 from symetts_hpc.report.figures.momentum_axis import MAP_MOMENTA, path_of
 from symetts_hpc.report.html import Picture
 from symetts_hpc.report.style import USUAL, Style
-from symetts_hpc.report.summary import Summary
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run

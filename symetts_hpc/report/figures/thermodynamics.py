@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES
 from symetts_hpc.job import Job
 from symetts_hpc.job.laboratory import BARE, Unit, conditions, units
@@ -14,7 +15,7 @@ from symetts_hpc.measured.comparison import ALIKE, groups, thinned
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.report.figures.colors import MARKERS, Palette, plain
 from symetts_hpc.report.figures.comparisons import crowded_at_the_start
-from symetts_hpc.report.summary import Summary, systematic_errors
+from symetts_hpc.report.summary import systematic_errors
 
 MOST_CURVES = 21
 MOST_MARKERS = 40

@@ -12,10 +12,10 @@ import numpy as np
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.absorption import Absorption, absorptions
 from symetts_hpc.analysis.neutrons import intensities
+from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.averages import Statics
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.job import Job
-from symetts_hpc.report.summary import Summary
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import PointSamples, Run

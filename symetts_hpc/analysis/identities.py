@@ -1,0 +1,188 @@
+"""Thermodynamic identities between the points of a job. They catch errors that two accuracies share.
+
+Each is tested as an inequality Σ c_i v_i ≤ 0 on computed values v_i, and is broken if the sum exceeds what
+their errors allow. Most follow from the convexity of ln Z in β and in the field, and so hold however far
+apart two points are. Only C = dE/dT and χ = dM/dh need close neighbours.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.calculation.averages import STATIC_QUANTITIES
+from symetts_hpc.calculation.findings import Finding
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.models.operators import linear
+
+STANDARD_ERRORS, SYSTEMATIC_ERRORS = 5, 3
+"""A right value lies within so many of each."""
+ROUNDING = 1e-8
+"""Per spin, and of a value. Even an exact result is allowed this error."""
+CLOSE = 0.5
+"""Two temperatures, or the Zeeman energies of one spin, are close if they differ by at most this times T."""
+CURVATURE = 1.2
+"""Between two close points, a derivative may leave the range of its two end values by this factor."""
+ADVICE = (
+    "So at least one of these results is wrong by more than its stated error. Compare with a run at a "
+    "hundredth of accuracy.tolerance, or with another method."
+)
+
+Term = tuple[np.ndarray | float, np.ndarray]
+"""A coefficient, and a quantity as [value or allowed error, case]."""
+
+
+class Test(NamedTuple):
+    """One inequality, applied to many cases."""
+
+    violation: str
+    """What it means if it is broken."""
+    points: tuple[np.ndarray, ...]
+    """The numbers of the points that each case compares."""
+    strains: np.ndarray
+    """NaN where a value or its error is missing."""
+
+
+def _strains(*terms: Term, bound: float = 0.0) -> np.ndarray:
+    """How far Σ c v exceeds the bound, over what the errors of the values allow."""
+    excess = sum(factor * value for factor, (value, _) in terms) - bound
+    return np.asarray(excess / sum(np.abs(factor) * allowed for factor, (_, allowed) in terms))
+
+
+def _neighbours(along: np.ndarray, held: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    """Runs of `count` points that share `held`, in rising order of `along`.
+
+    They are 1, 2, 4, ... places apart, since on a fine grid the errors hide the change from one to the next.
+    """
+    order = np.lexsort((along, held))
+    strides = 2 ** np.arange(len(order).bit_length())
+    places = np.vstack([np.arange(len(order))[:, None] + stride * np.arange(count) for stride in strides])
+    runs = order[places[places[:, -1] < len(order)]]
+    return tuple(runs[held[runs[:, 0]] == held[runs[:, -1]]].T)
+
+
+def _is_even_without_field(point: Point) -> bool:
+    """Whether the applied field is all that breaks time reversal."""
+    cell = point.chain.cell
+    fields = point.field * point.chain.moments - [0, 0, point.zeeman]
+    for spin, (two_s, field) in enumerate(zip(cell.two_spins, fields, strict=True)):
+        odd = [term.operator for term in cell.one_spin_terms if term.spins == (spin,)]
+        odd = [each for each in (*odd, linear(field)) if not each.even]
+        if not np.allclose(sum(each.matrix([two_s]) for each in odd), 0, atol=ROUNDING):
+            return False
+    return all(term.operator.even for term in cell.two_spin_terms)
+
+
+class _Grid:
+    """The static quantities of a job, each as [value or allowed error, point]."""
+
+    def __init__(self, points: Sequence[Point], measured: np.ndarray) -> None:
+        self.first = points[0]
+        self.field, self.beta = np.transpose([(point.field, point.beta) for point in points])
+        values, standard, systematic = measured.T
+        allowed = STANDARD_ERRORS * standard + SYSTEMATIC_ERRORS * systematic
+        allowed += ROUNDING * (self.first.chain.counted_spins + np.abs(values))
+        own = dict(zip(STATIC_QUANTITIES, np.stack([values, allowed], axis=1), strict=True))
+        self.energy, self.magnetization = own["energy"], own["magnetization"]
+        self.susceptibility, self.specific_heat = own["susceptibility"], own["specific_heat"]
+        # The entropy at T = 0 is not computed. The tests that use it only need that it is not negative.
+        self.entropy = np.where(np.isinf(self.beta), 0.0, own["entropy"])
+
+    def at_single_points(self) -> Iterator[Test]:
+        chain, each = self.first.chain, (np.arange(len(self.beta)),)
+        most = chain.counted_spins * np.log(np.add(chain.cell.two_spins, 1)).mean()
+        yield Test("the specific heat is negative", each, _strains((-1, self.specific_heat)))
+        yield Test("the susceptibility is negative", each, _strains((-1, self.susceptibility)))
+        yield Test("the entropy is negative", each, _strains((-1, self.entropy)))
+        yield Test("the entropy exceeds that of free spins", each, _strains((1, self.entropy), bound=most))
+        if _is_even_without_field(self.first):
+            against = _strains((-np.sign(self.field), self.magnetization))
+            yield Test("the magnetization points against the field", each, against)
+
+    def along_temperature(self) -> Iterator[Test]:
+        """dS = β dE, so β_hot ΔE ≤ ΔS ≤ β_cold ΔE."""
+        pair = hot, cold = _neighbours(self.beta, self.field, 2)
+
+        def rise(factor: np.ndarray | float, quantity: np.ndarray) -> tuple[Term, Term]:
+            return (factor, quantity[:, hot]), (-factor, quantity[:, cold])
+
+        yield Test("the energy rises on cooling", pair, _strains(*rise(-1, self.energy)))
+        yield Test("the entropy rises on cooling", pair, _strains(*rise(-1, self.entropy)))
+        too_little = _strains(*rise(self.beta[hot], self.energy), *rise(-1, self.entropy))
+        too_much = _strains(*rise(-self.beta[cold], self.energy), *rise(1, self.entropy))
+        yield Test("the energy and the entropy break dE = T dS", pair, np.fmax(too_little, too_much))
+        yield from _derivative(
+            "the specific heat is too {} for C = dE/dT",
+            (self.beta, self.field),
+            self.energy * [[-1], [1]],
+            self.specific_heat / self.beta**2,
+            CLOSE * self.beta,
+        )
+
+    def along_field(self) -> Iterator[Test]:
+        """F = E − TS is concave in h, with the slope −M. So M_low Δh ≤ −ΔF ≤ M_high Δh."""
+        pair = low, high = _neighbours(self.field, self.beta, 2)
+        moment, step = self.magnetization, self.field[high] - self.field[low]
+        falls = _strains((1, moment[:, low]), (-1, moment[:, high]))
+        yield Test("the magnetization falls as the field rises", pair, falls)
+        free = self.energy + self.entropy / self.beta * [[-1], [1]]
+        too_little = _strains((1, free[:, high]), (-1, free[:, low]), (step, moment[:, low]))
+        too_much = _strains((-1, free[:, high]), (1, free[:, low]), (-step, moment[:, high]))
+        yield Test("the free energy F = E − TS breaks M = −dF/dh", pair, np.fmax(too_little, too_much))
+        largest_moment = np.linalg.norm(self.first.chain.moments, axis=1).max()
+        yield from _derivative(
+            "the susceptibility is too {} for χ = dM/dh",
+            (self.field, self.beta),
+            moment,
+            self.susceptibility,
+            CLOSE / self.beta / largest_moment,
+        )
+
+
+def _derivative(
+    violation: str, axes: tuple[np.ndarray, np.ndarray], y: np.ndarray, slope: np.ndarray, reach: np.ndarray
+) -> Iterator[Test]:
+    """`slope` ≥ 0 should be dy/dx, where x is the first of the axes. Points within `reach` are close.
+
+    A sharp crossover can hide between any two points, and add to Δy. So a slope counts as too low only if it
+    is so in two successive intervals.
+    """
+    x = axes[0]
+
+    def beyond(sign: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Whether the slope at both ends is above Δy/Δx, or with the sign −1, below it."""
+        step = x[second] - x[first]
+        change = (-sign, y[:, second]), (sign, y[:, first])
+        ends = [_strains((sign * step / CURVATURE**sign, slope[:, end]), *change) for end in (first, second)]
+        return np.where(step <= reach[first], np.minimum(*ends), np.nan)
+
+    pair, triple = _neighbours(*axes, 2), _neighbours(*axes, 3)
+    yield Test(violation.format("high"), pair, beyond(1, *pair))
+    yield Test(violation.format("low"), triple, np.minimum(beyond(-1, *triple[:2]), beyond(-1, *triple[1:])))
+
+
+def findings(
+    points: Sequence[Point], measured: np.ndarray, describe: Callable[[Point], str]
+) -> list[list[Finding]]:
+    """For each point. `measured` is [point, static quantity, value or standard or systematic error].
+
+    Nothing tells which of two points is the wrong one, so both are doubted. All points that break one
+    identity get the same sentence, which names the worst case.
+    """
+    found: list[list[Finding]] = [[] for _ in points]
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):  # at T = 0 and at β = 0
+        grid = _Grid(points, measured)
+        tests = [*grid.at_single_points(), *grid.along_temperature(), *grid.along_field()]
+    for violation, numbers, strains in tests:
+        if not (broken := strains > 1).any():
+            continue
+        worst = int(np.nanargmax(strains))
+        first, last = (describe(points[each[worst]]) for each in (numbers[0], numbers[-1]))
+        place = f"at {first}" if len(numbers) == 1 else f"from {first} to {last}"
+        size = f"The worst case, {place}, is off by {strains[worst]:.3g} times what the errors allow."
+        finding = Finding("Thermodynamics", float(strains[worst]), f"{violation}. {size} {ADVICE}")
+        for number in np.unique([each[broken] for each in numbers]):
+            found[number].append(finding)
+    sound = Finding("Thermodynamics", 0, "the static quantities obey the identities that link them.")
+    judged = np.isfinite(grid.energy).all(axis=0)
+    return [own or ([sound] if is_judged else []) for own, is_judged in zip(found, judged, strict=True)]
