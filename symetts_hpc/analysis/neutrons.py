@@ -4,6 +4,7 @@ That holds if H conserves Sz and g is a number: S^yy = S^xx, and the terms S^ab 
 job stores the correlator of the moments itself.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from symetts_hpc.analysis.line_shapes import line_shape
 from symetts_hpc.analysis.results import series_of, zero_error_if_exact
 from symetts_hpc.calculation.averages import Estimate
+from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.calculation.point import MOMENTS, Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.crystal import Vector
@@ -21,6 +23,26 @@ class Intensity(NamedTuple):
     q: Vector
     omega: np.ndarray
     spectrum: Estimate
+
+
+def powder_findings(point: Point) -> Iterator[Finding]:
+    """They depend on the job alone, so it can be warned before it runs."""
+    path = point.dynamics.scattering if point.dynamics else None
+    if not (point.field and path and path.moments and path.powder) or path.moments.vertical:
+        return
+    if path.moments.spins_turn:
+        text = (
+            "the powder average keeps the field along one direction of the crystal in every grain, but the "
+            "grains of a real powder feel it in all directions. This model is anisotropic, so the positions "
+            "and the weights of its lines are not those of a real powder. Use field = 0, or a single "
+            "crystal with structure_factor.q."
+        )
+    else:
+        text = (
+            "an earlier release began this run, and let the field turn with each grain of the powder. That "
+            "gives the lines wrong weights in the intensity. Run the job into a new directory."
+        )
+    yield Finding("Spectra", math.inf, text)
 
 
 def intensity_series(dynamics: Dynamics, records: np.ndarray, index: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import identities
+from symetts_hpc.analysis.neutrons import powder_findings
 from symetts_hpc.analysis.results import correlators, entropy
 from symetts_hpc.analysis.spectrum_checks import spectrum_findings
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Statics, Systematic
@@ -57,9 +58,10 @@ def with_identities(
 
 
 def findings(point: Point, evidence: Evidence) -> Iterator[Finding]:
-    """Those of the method, and then those that hold whatever the method, as far as the records go."""
+    """Those of the method, and those that hold whatever the method, as far as the records go."""
     if len(evidence.records) == 0:
         return
+    yield from powder_findings(point)
     yield from point.method.findings(point, evidence)
     if evidence.has("correlator"):
         yield from spectrum_findings(point, evidence.records, evidence.chain)

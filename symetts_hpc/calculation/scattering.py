@@ -26,6 +26,9 @@ class Moments:
     """The standard deviation of the resolution in Q, in 1/Å."""
     powder: bool
     """If so, each Q of the path is (|Q|, 0, 0), in 1/Å."""
+    vertical: Vector | None = None
+    """The direction of the field on a powder of isotropic chains. Their spins follow it in every grain, and Q
+    lies across it. With None, a field is fixed to each grain."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from symetts_hpc.analysis.neutrons import powder_findings
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW
 from symetts_hpc.job.keys.couplings import Exchange
@@ -43,6 +44,7 @@ def _couplings(couplings: Sequence[Exchange], chain: Chain) -> Iterator[str]:
 def doubts(file: JobFile, points: tuple[Point, ...]) -> Iterator[str]:
     """Warnings about settings that are valid, but unlikely to give what the user wants."""
     yield from dict.fromkeys(doubt for point in points for doubt in point.method.doubts())
+    yield from dict.fromkeys(each.text for point in points for each in powder_findings(point))
     yield from _idle_keys(file, points)
     yield from _couplings(file.model.couplings or (), points[0].chain)
     strongest = max(points, key=lambda point: highest_frequency(point.chain, point.zeeman, math.inf))

@@ -114,7 +114,10 @@ def _seen_as(each: Operation, reciprocal: np.ndarray, field: np.ndarray | None) 
 
 def _moments(file: JobFile, material: Material, magnet: Magnet, table: dict[str, Any]) -> Moments:
     reciprocal, spins_turn = _reciprocal(table), bool(_directions(magnet, (0.0,)))
-    field = magnet.direction if spins_turn and any(fields(file.model, material.scale)) else None
+    powder = bool(file.structure_factor and file.structure_factor.powder)
+    in_field = any(fields(file.model, material.scale))
+    direction = magnet.direction / np.linalg.norm(magnet.direction)
+    field = direction if spins_turn and in_field else None
     operations = table.get("orientations") or _BOTH_CHAINS[: 1 + table["both_chains"]]
     seen = np.array([_seen_as(each, reciprocal, field) for each in operations])
     if file.model.local_fields and not all(fields(file.model, material.scale)):
@@ -131,7 +134,8 @@ def _moments(file: JobFile, material: Material, magnet: Magnet, table: dict[str,
         _rows(seen),
         spins_turn,
         table.get("q_resolution", 0.0) / math.sqrt(8 * math.log(2)),
-        bool(file.structure_factor and file.structure_factor.powder),
+        powder,
+        _rows(direction) if powder and in_field and not spins_turn else None,
     )
 
 

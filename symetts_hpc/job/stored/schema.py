@@ -106,6 +106,7 @@ def _write_moments(moments: Moments) -> Table:
         "spins_turn": moments.spins_turn,
         "q_width": moments.q_width,
         "powder": moments.powder,
+        **_if_set(vertical=moments.vertical),
     }
 
 
@@ -117,6 +118,7 @@ def _read_moments(table: Table) -> Moments:
         spins_turn=bool(table["spins_turn"]),
         q_width=float(table["q_width"]),
         powder=bool(table["powder"]),
+        vertical=_numbers(table["vertical"]) if table.get("vertical") else None,
     )
 
 

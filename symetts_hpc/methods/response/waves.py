@@ -91,15 +91,23 @@ def _separations(path: Scattering, moments: Moments, cells: np.ndarray) -> np.nd
 def _powder(
     path: Scattering, row: Row, index: int, separations: np.ndarray, projector: np.ndarray
 ) -> np.ndarray:
-    """The mean of exp(−iQ·r) is j0, and times 1 − Q Q / Q² it is (2 j0 − j2)/3 + j2 r r / r²."""
+    """The mean of exp(−iQ·r) is j0, and times 1 − Q Q / Q² it is (2 j0 − j2)/3 + j2 r r / r².
+
+    If the spins follow a vertical field n, they do not turn with the grain, and the two factors have separate
+    means. That of the second, over all Q across the field, is (1 + n n)/2.
+    """
     from scipy.special import spherical_jn  # slow to import
 
+    assert path.moments is not None
     distances = np.linalg.norm(separations, axis=-1, keepdims=True)
     j0, j2 = (spherical_jn(order, path.q[index][0] * distances)[..., None] for order in (0, 2))
     units = separations / np.maximum(distances, 1e-300)
-    mean = (
-        (2 * j0 - j2) / 3 * np.eye(3) + j2 * units[..., None] * units[..., None, :] if row == MOMENTS else j0
-    )
+    if row != MOMENTS:
+        mean = j0
+    elif vertical := path.moments.vertical:
+        mean = j0 * (np.eye(3) + np.outer(vertical, vertical)) / 2
+    else:
+        mean = (2 * j0 - j2) / 3 * np.eye(3) + j2 * units[..., None] * units[..., None, :]
     seen = np.einsum("vac,nmc->nvam", _seen(path, row, index, np.eye(3)), projector)
     return np.einsum("rabvw,nvam,nwbl->rambl", mean, seen, seen.conj(), optimize=True)
 

@@ -82,6 +82,14 @@ def _bands(point: Point, systematic: float) -> str:
     )
 
 
+def _with_errors(title: str, statistical: float, systematic: float) -> str:
+    """A second line gives those relative errors of the map that are known."""
+    errors = [f"statistical error {percent(statistical)}"] if statistical > 0 else []
+    if not math.isnan(systematic):
+        errors.append(f"systematic error {percent(systematic)}")
+    return f"{title}\n{', '.join(errors)}".rstrip()
+
+
 def _spectral(
     data: spectra.Spectra,
     correlators: list[results.Correlator],
@@ -131,7 +139,6 @@ def of_point(
 
         systematic = summary.systematic.correlators if summary.systematic else math.nan
         bands = _bands(point, systematic)
-        judged = title if math.isnan(systematic) else f"{title}\nsystematic error {percent(systematic)}"
         if seen := list(intensities(*source)):
             lines = [each.spectrum for each in seen]
             data = spectra.spectra_of(path, seen[0].omega, lines, r"$I(Q,\omega)$", units(job), systematic)
@@ -141,7 +148,7 @@ def of_point(
                 meant_for(None),
                 f"neutrons-{number + 1}",
                 "neutron intensity per spin",
-                judged,
+                _with_errors(title, data.statistical, systematic),
                 bands,
                 style,
             )
@@ -158,7 +165,7 @@ def of_point(
                 meant_for(component),
                 name,
                 subject,
-                judged,
+                _with_errors(title, data.statistical, systematic),
                 bands,
                 style,
             )

@@ -35,6 +35,8 @@ class Spectra(NamedTuple):
     label: str
     systematic: float
     """Relative, or 0 if it is not known."""
+    statistical: float
+    """The L2 norm of the error bars over that of the whole map. Without error bars it is 0 or NaN."""
 
 
 def with_systematic(mean: np.ndarray, error: np.ndarray, systematic: float) -> np.ndarray:
@@ -61,6 +63,7 @@ def spectra_of(
         rf"$\hbar\omega$ ({energy.name})",
         f"{symbol} ({height.name})",
         systematic,
+        float(np.linalg.norm(error) / (np.linalg.norm(mean) or np.nan)),
     )
 
 

@@ -77,7 +77,8 @@ def maps(entries: list[Entry]) -> Figure | None:
         axes.set(title=f"{field:g} T, {temperature:g} K", ylim=ENERGIES)
         entry, notes = chosen[temperature, field], []
         if np.any(error > 0):
-            notes.append(f"{len(entry.samples.records)} samples, ±{relative_l2_error(error, mean):.1%}")
+            notes.append(f"{len(entry.samples.records)} samples")
+            notes.append(f"statistical error {percent(relative_l2_error(error, mean))}")
         if np.isfinite(entry.systematic):
             notes.append(f"systematic error {percent(entry.systematic)}")
         axes.text(0.03, 0.03, "\n".join(notes), color="white", transform=axes.transAxes)
