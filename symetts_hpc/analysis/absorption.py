@@ -1,20 +1,24 @@
 """The absorptive part of the dynamic susceptibility, χ″(k,ω) = π [S(k,ω) − S(−k,−ω)].
 
 That is the transform of the commutator π <[S_k(t), S_k†]> = π [C(k,t) − conj C(−k,t)], so each line is
-broadened as in S. Detailed balance gives χ″ = π (1 − exp(−βω)) S(k,ω) too, but only for sharp lines: it skews
-a broadened one, and blows up its tail at ω < 0. It serves only where C(−k,t) is not known.
+broadened as in S. An infinite chain always has C(−k,t). A finite one has it if a symmetry makes it equal to
+C(k,t), or if the job lists −k. Otherwise detailed balance must do, and the verdict says where that is wrong.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from symetts_hpc.analysis.line_shapes import Line, continued, transformed
+from symetts_hpc.analysis.line_shapes import Line, Series, continued, frequency_grid, transformed
 from symetts_hpc.analysis.results import series_of, zero_error_if_exact
+from symetts_hpc.analysis.spectrum import spectrum
+from symetts_hpc.analysis.spectrum_checks import ALLOWED
 from symetts_hpc.calculation.averages import Estimate
-from symetts_hpc.calculation.point import Dynamics, Point
+from symetts_hpc.calculation.findings import Evidence, Finding, judged
+from symetts_hpc.calculation.point import Component, Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import bloch_wave, plane_wave
@@ -49,6 +53,7 @@ def opposites(point: Point) -> list[int | None]:
     """For each momentum k of the path, the index of one whose correlator is C(−k,t), or None.
 
     Its wave is the conjugate one, up to a phase. That finds −k in any zone in which the intensity repeats.
+    If H is the same with the spins numbered from the other end, the mirror image of that wave serves too.
     """
     dynamics = point.dynamics
     assert dynamics is not None
@@ -61,19 +66,53 @@ def opposites(point: Point) -> list[int | None]:
             next(iter(np.flatnonzero(np.abs(q + each).max(axis=1) < ROUNDING).tolist()), None) for each in q
         ]
     waves, found = _waves(point.chain, dynamics), list[int | None]()
+    alike = np.array([waves, waves[..., ::-1]] if point.chain.mirror_symmetric else [waves])
     for index in range(len(dynamics.path)):
-        overlaps = np.abs(np.einsum("cks,cs->ck", waves, waves[:, index])).min(axis=0)
+        overlaps = np.abs(np.einsum("mcks,cs->mck", alike, waves[:, index])).max(axis=0).min(axis=0)
         matches = np.flatnonzero(overlaps > 1 - ROUNDING).tolist()
         found.append(index if index in matches else next(iter(matches), None))
     return found
 
 
-def _by_detailed_balance(line: Line, beta: float) -> Estimate:
-    """Undefined at ω < 0."""
-    zero = ROUNDING * np.abs(line.omega).max()
-    factor, positive = np.where(line.omega < -zero, np.nan, 0.0), line.omega > zero
-    factor[positive] = -np.pi * np.expm1(-beta * line.omega[positive])
-    return line.spectrum._replace(mean=factor * line.spectrum.mean, error=factor * line.spectrum.error)
+def _exact_width(point: Point, transform: Transform) -> float:
+    """The standard deviation σ of the lines, if they are Gaussian and βσ ≤ 1. Otherwise 0."""
+    dynamics = point.dynamics
+    assert dynamics is not None
+    width = math.sqrt(8) / transform.window_of(dynamics)
+    gaussian = transform.window or not dynamics.solver.tails
+    return width if gaussian and point.beta * width <= 1 else 0.0
+
+
+def _by_detailed_balance(point: Point, series: Series, transform: Transform) -> Line:
+    """Sharp lines have S(−k,−ω) = exp(−βω) S(k,ω), and Gaussian ones exp(−βω + β²σ²/2) S(k, ω − βσ²).
+
+    That factor also multiplies the errors of S. So χ″ is left undefined at ω < 0, and for βσ > 1 the rule for
+    sharp lines is used, which skews the broadened ones.
+    """
+    assert point.dynamics is not None
+    times, omega = transform.times(point.dynamics), frequency_grid(point, transform)
+    beta, width, zero = point.beta, _exact_width(point, transform), ROUNDING * np.abs(omega).max()
+
+    def factor(t: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        if math.isinf(beta):
+            return np.pi * (frequencies > zero)
+        return -np.pi * np.expm1(-beta * (np.maximum(frequencies, 0) + width**2 * (1j * t - beta / 2)))
+
+    envelope = transform.envelope(point.dynamics, times)
+    found = spectrum(series.values, series.chain, times[-1], envelope=envelope, omega=omega, factor=factor)
+    return Line(omega, Estimate(*np.where(omega < -zero, np.nan, found)), series.unstable)
+
+
+def _opposite_series(
+    dynamics: Dynamics, records: np.ndarray, component: Component, index: int, opposite: int | None
+) -> np.ndarray | None:
+    """C(−k,t) as [sample, time], if the run has it."""
+    if opposite is not None:
+        return series_of(dynamics, records, component, opposite)
+    if "opposite_correlator" not in (records.dtype.names or ()):
+        return None
+    row = dynamics.rows.index(component)
+    return records["opposite_correlator"][:, row, index :: len(dynamics.path)].mean(axis=1)
 
 
 def absorptions(
@@ -94,14 +133,50 @@ def absorptions(
     for component in dynamics.components:
         for index in range(len(dynamics.path)) if indices is None else indices:
             forward = continued(point, series_of(dynamics, records, component, index), chain, transform)
-            if (opposite := opposite_of[index]) is None:
-                line = transformed(point, forward, transform)
-                line = line._replace(spectrum=_by_detailed_balance(line, point.beta))
+            series = _opposite_series(dynamics, records, component, index, opposite_of[index])
+            if series is None:
+                line = _by_detailed_balance(point, forward, transform)
             else:
-                backward = forward
-                if opposite != index:
-                    series = series_of(dynamics, records, component, opposite)
-                    backward = continued(point, series, chain, transform)
+                backward = (
+                    forward if opposite_of[index] == index else continued(point, series, chain, transform)
+                )
                 commutator = np.pi * (forward.values - backward.values.conj())
                 line = transformed(point, forward._replace(values=commutator), transform)
             yield Absorption(component, line.omega, zero_error_if_exact(point, line.spectrum))
+
+
+def _strain(point: Point, evidence: Evidence, indices: Sequence[int]) -> float:
+    """The error that detailed balance leaves in χ″ at these momenta, over what is allowed.
+
+    The rule for sharp lines has no bound: a line of S(−k,ω) near ω = 0 can be absent from S(k,ω). That for
+    Gaussian ones fails only because the window is cut off, which adds about β window(t_max) C(0). This
+    matters beside a strong elastic line.
+    """
+    dynamics, records, transform = point.dynamics, evidence.records, evidence.transform
+    assert dynamics is not None
+    if not _exact_width(point, transform):
+        return math.inf
+    lines = absorptions(point, records, evidence.chain, transform, indices)
+    peak = max(np.nan_to_num(np.abs(line.spectrum.mean)).max() for line in lines)
+    weight = max(
+        series_of(dynamics, records, component, index)[:, 0].real.mean()
+        for component in dynamics.components
+        for index in indices
+    )
+    ripple = point.beta * transform.envelope(dynamics, transform.times(dynamics)[-1]) * weight
+    return float(ripple / (ALLOWED * peak + ROUNDING))
+
+
+def absorption_findings(point: Point, evidence: Evidence) -> Iterator[Finding]:
+    if (dynamics := point.dynamics) is None or point.chain.infinite:
+        return
+    if lacking := [index for index, opposite in enumerate(opposites(point)) if opposite is None]:
+        more = f" and {len(lacking) - 1} more momenta" if len(lacking) > 1 else ""
+        yield judged(
+            "Absorption",
+            _strain(point, evidence, lacking),
+            f"χ″ at k = {dynamics.path[lacking[0]]:.4g}{more} comes from detailed balance, since the job "
+            "lacks the opposite momentum.",
+            "That can be far off for lines within a few widths of ω = 0. S(k,ω) is not affected. If you need "
+            'the absorption, add the opposite momenta to the job, or use sites = "infinite".',
+        )

@@ -1,6 +1,7 @@
 """S(ω) = (1/2π) ∫ dt exp(iωt) window(t) C(t) over −t_max…t_max, with C(−t) = conj C(t)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,12 +38,13 @@ def spectrum(
     reach: float = math.inf,
     envelope: np.ndarray | None = None,
     omega: np.ndarray | None = None,
+    factor: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> Estimate:
     """S on `omega` or else on `frequencies`, from C[sample, time] at equally spaced times from 0 to t_max.
 
     `envelope` replaces the window. The integral is a trapezoid sum, so S integrates to Re C(0) between the
     Nyquist frequencies, and is zero beyond them. The errors are those of the samples' own spectra, because
-    the noise at different times is correlated.
+    the noise at different times is correlated. With `omega`, a factor(t, ω) may multiply the integrand.
     """
     intervals = series.shape[1] - 1
     fraction = np.linspace(0, 1, intervals + 1)
@@ -53,6 +55,8 @@ def spectrum(
     for chunk in np.array_split(omega, 1 + len(omega) // 128):
         resolved = np.abs(chunk) * t_max <= np.pi * intervals * (1 + 1e-9)
         kernel = weights[:, None] * np.exp(1j * np.outer(fraction * t_max, chunk)) * resolved
+        if factor:
+            kernel *= factor(fraction[:, None] * t_max, chunk)
         pieces.append(estimate((series @ kernel).real, chain, t_max))
     return Estimate(*np.hstack(pieces))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.analysis import identities
+from symetts_hpc.analysis.absorption import absorption_findings
 from symetts_hpc.analysis.neutrons import powder_findings
 from symetts_hpc.analysis.results import correlators, entropy
 from symetts_hpc.analysis.spectrum_checks import spectrum_findings
@@ -65,6 +66,7 @@ def findings(point: Point, evidence: Evidence) -> Iterator[Finding]:
     yield from point.method.findings(point, evidence)
     if evidence.has("correlator"):
         yield from spectrum_findings(point, evidence.records, evidence.chain)
+        yield from absorption_findings(point, evidence)
         if evidence.transform.predict:
             yield _prediction(point, evidence)
 

@@ -18,6 +18,7 @@ Topic = Literal[
     "Ends of the chain",
     "Line shapes",
     "Spectra",
+    "Absorption",
     "Earlier releases",
 ]
 

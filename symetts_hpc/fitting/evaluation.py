@@ -54,9 +54,8 @@ def _series(job: Job, point: Point, records: np.ndarray) -> Arrays:
 def _doubts(job: Job, point: Point, records: np.ndarray) -> list[str]:
     statics = results.statics(point, records, _ONE_CHAIN)
     evidence = Evidence(records, _ONE_CHAIN, np.zeros((0, 1), STEP_NUMBERS), 0, statics, Transform())
-    return [
-        f"{job.describe(point)}: {each.text}" for each in verdict.findings(point, evidence) if each.doubtful
-    ]
+    found = (each for each in verdict.findings(point, evidence) if each.topic != "Absorption")  # not fitted
+    return [f"{job.describe(point)}: {each.text}" for each in found if each.doubtful]
 
 
 def evaluate(task: Task, pulse: Callable[[], None]) -> Arrays:

@@ -17,6 +17,7 @@ from tests.cli.support import computed, exported, made_up_run, symetts
 from tests.job.texts import AZURITE, NEUTRONS, XXZ, add, custom_model, edit
 from tests.oracles import cells
 from tests.oracles.exact import Exact
+from tests.oracles.magnets import Dense, toml
 
 FIELD = 0.4
 CHAIN = Chain(cells.cell((2, 1), [(0, 1, 0, 1.0, 0.7), (1, 0, 1, 0.6)], (0.3, 0.0)), 2)
@@ -122,6 +123,7 @@ structure_factor = {{ components = "xx", k = 0, transform = "plane_wave" }}
 @pytest.fixture
 def uneven(monkeypatch):
     monkeypatch.setattr(Point, "even_in_k", False)
+    monkeypatch.setattr(Chain, "mirror_symmetric", False)
 
 
 def chiral(momenta, temperature, transform, t_max=16):
@@ -166,15 +168,86 @@ def test_a_job_with_a_dm_term_gets_its_exact_absorption():
 
 
 @pytest.mark.usefixtures("uneven")
-@pytest.mark.parametrize("temperature", [0.7, 0])
-def test_without_the_opposite_momentum_detailed_balance_gives_the_positive_side(temperature):
-    """Its skew is of the order of β times the lines' width."""
-    beta = 1 / temperature if temperature else np.inf
+@pytest.mark.parametrize(("temperature", "tolerance"), [(0.7, 0.01), (0, 0.05)])
+def test_without_the_opposite_momentum_detailed_balance_gives_the_positive_side(temperature, tolerance):
+    """At T = 0 it misses the tails of the lines at ω < 0."""
+    beta, first = (1 / temperature, 9) if temperature else (np.inf, 14)
     exact, (line, _) = chiral([0.6, 1.4], temperature, Transform(omega=(-0.9, 4.2, 52)), t_max=32)
     assert np.isnan(line.spectrum[:2]).all(axis=0).tolist() == [True] * 9 + [False] * 43
-    assert line.spectrum.mean[9] == 0
     expected = lehmann(exact, beta, "xx", 0.6, line.omega, gaussian(32))
-    assert np.abs(line.spectrum.mean - expected)[14:].max() < 0.05 * expected.max()
+    assert np.abs(line.spectrum.mean - expected)[first:].max() < tolerance * expected.max()
+
+
+def commutator_error(dense, beta, line, wave, t_max):
+    """The largest where χ″ is defined, over the peak. The lines are those of the window, with its ripple."""
+    t, amplitudes = np.linspace(0, t_max, 401), np.outer(wave, np.eye(3)["xyz".index(line["component"][0])])
+    forward, backward = (dense.correlator(beta, each[None], t) for each in (amplitudes, amplitudes.conj()))
+    integrand = np.exp(1j * np.outer(line["omega"], t) - 4 * (t / t_max) ** 2) * (forward - backward.conj())
+    expected = np.trapezoid(integrand.real, t)
+    return np.nanmax(np.abs(np.array(line["absorption"], float) - expected)) / np.abs(expected).max()
+
+
+def dimer_tables(seed, sites, temperature):
+    """Seed 0 is a dimer with a DM term along the field. The others have any term."""
+    rng = np.random.default_rng(seed)
+    coupling = {"from": 0, "to": 1, "offset": 0, "J": 1, "dm": [0, 0, 0.6]}
+    model = {"name": "custom", "sites": sites, "spins": [0.5, 0.5], "positions": [0, 0.3], "field": 0.5}
+    if seed:
+        coupling |= {"J": np.eye(3) + rng.uniform(-0.5, 0.5, (3, 3))}
+        model |= {"field_direction": rng.normal(size=3), "spins": [0.5, 0.5 + seed % 2 / 2]}
+    return {
+        "model": model | {"couplings": [coupling]},
+        "ensemble": {"method": "purification", "temperature": temperature},
+        "real_time": {"t_max": 12},
+        "structure_factor": {"components": ["xx", "zz"] if seed else ["xx"], "k": 2.8},
+    }
+
+
+@pytest.mark.parametrize(
+    ("seed", "sites", "temperature"),
+    [(0, "infinite", 0.7), (0, 2, 0.7), (1, "infinite", 0), (2, "infinite", 0.1), (1, 2, 0.5), (2, 2, 2)],
+)
+def test_chiral_dimers_need_no_opposite_momentum_in_the_job(seed, sites, temperature):
+    (point,) = computed(toml(tables := dimer_tables(seed, sites, temperature)))
+    dimer, wave = Dense(tables["model"] | {"sites": 2}), np.exp(-2.8j * np.pi * np.array([0, 0.3])) / 2**0.5
+    for line in point["correlators"]:
+        assert commutator_error(dimer, point["beta"] or np.inf, line, wave, 12) < 0.01
+        assert (None in line["absorption"]) == (sites == 2)
+    assert not [text for text in point["warnings"] if "absorption" in text]
+
+
+@pytest.mark.parametrize(
+    ("temperature", "k", "solver", "doubted"),
+    [
+        (0.1, 2.8, "time_evolution", True),
+        (0, 2.8, "time_evolution", True),
+        (2, 2.8, "chebyshev", True),
+        (0, [2.8, -2.8], "time_evolution", False),
+    ],
+)
+def test_a_finite_chain_is_warned_where_detailed_balance_is_not_exact(temperature, k, solver, doubted):
+    tables = dimer_tables(0, 2, temperature)
+    tables["structure_factor"] |= {"k": k} | ({"solver": solver} if solver == "chebyshev" else {})
+    (point,) = computed(toml(tables | ({"chebyshev": {"broadening": 0.5}} if solver == "chebyshev" else {})))
+    assert any("lacks the opposite momentum" in text for text in point["warnings"]) == doubted
+
+
+def test_the_ripple_of_a_strong_elastic_line_is_doubted():
+    (point,) = computed(toml(tables := dimer_tables(1, 2, 0.25)))
+    dimer, wave = Dense(tables["model"]), np.exp(-2.8j * np.pi * np.array([0, 0.3])) / 2**0.5
+    assert max(commutator_error(dimer, 4, line, wave, 12) for line in point["correlators"]) > 0.01
+    assert any("lacks the opposite momentum" in text for text in point["warnings"])
+
+
+def test_a_complex_chain_with_a_mirror_has_the_same_correlator_at_the_opposite_momentum():
+    coupling = {"from": 0, "to": 0, "offset": 1, "J": [1, 0.6, 0.2]}
+    model = {"name": "custom", "sites": 4, "spins": [0.5], "couplings": [coupling], "field": 0.5}
+    tables = dimer_tables(0, 4, 0) | {"model": model | {"field_direction": [1, 2, 3]}}
+    (point,), wave = computed(toml(tables)), np.exp(-2.8j * np.pi * np.arange(4)) / 2
+    (line,) = point["correlators"]
+    assert commutator_error(Dense(tables["model"]), np.inf, line, wave, 12) < 0.01
+    assert None not in line["absorption"]
+    assert not parse_job(toml(tables)).points[0].even_in_k
 
 
 ALONG_B = "q = { from = [1, 0, 0], to = [1, 1, 0], points = 5 }"

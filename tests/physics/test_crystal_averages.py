@@ -1,10 +1,17 @@
 """Several chains, powders and a resolution in Q, against sums by brute force."""
 
+import json
+
 import numpy as np
 import pytest
 
+import symetts_hpc
+from symetts_hpc.analysis.neutrons import powder_findings
+from symetts_hpc.job import parse_job
+from symetts_hpc.job.stored.schema import read_job, write_job
+from tests.cli.support import computed
 from tests.oracles import magnet_jobs as jobs
-from tests.oracles.magnets import Dense, cartesian, random_model
+from tests.oracles.magnets import Dense, cartesian, lattice_vectors, random_model, toml
 
 MONOCLINIC = {"lattice": [5, 7, 9, 90, 105, 90], "positions": [[0.1, 0, 0.2], [0.3, 0.4, -0.1]]}
 MODEL = next(
@@ -56,6 +63,81 @@ def test_an_infinite_powder_is_the_mean_over_its_crystals():
     hkl = 0.7 * directions @ np.linalg.inv(cartesian(tables["neutrons"], np.eye(3))).T
     (_, (powder,)), (_, crystals) = intensity(tables), intensity(tables | {"structure_factor": {"q": hkl}})
     assert np.abs(powder - weights @ crystals).max() < 2e-3 * abs(powder[0])
+
+
+def dimer_powder(J="3 meV", **coupling):
+    model = {"name": "custom", "sites": "infinite", "spins": [0.5, 0.5], "field": "8 T"}
+    crystal = {"lattice": [8, 9, 10], "chain": [1, 0, 0], "positions": [[0, 0, 0], [0.4, 0, 0]]}
+    return {
+        "model": model | {"couplings": [{"from": 0, "to": 1, "J": J, **coupling}]},
+        "ensemble": {"temperature": "1.5 K"},
+        "structure_factor": {"powder": [0.5, 2]},
+        "neutrons": crystal | {"ions": "Cu2+", "z_axis": [0, 0, 1], "resolution": "0.3 meV"},
+    }
+
+
+TRIPLET = 3 + 2 * 8 * 0.0578838 * np.array([-1, 0, 1])
+"""In meV."""
+
+
+def test_a_powder_of_dimers_in_a_vertical_field_has_lines_of_one_to_two_to_one():
+    (point,) = computed(toml(dimer_powder()))
+    for line in point["intensities"]:
+        weights = (np.abs(3 * np.array(line["omega"]) - TRIPLET[:, None]) < 0.46) @ line["intensity"]
+        assert weights / weights.sum() == pytest.approx([0.25, 0.5, 0.25], abs=2e-3)
+    assert not point["warnings"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_isotropic_powder_is_the_mean_over_grains_with_q_across_the_field(seed):
+    """Each direction of Q in the crystal comes with every direction of the field across it."""
+    rng = np.random.default_rng(seed)
+    couplings = [{"from": a, "to": 1 - a, "offset": a, "J": rng.uniform(-1, 1)} for a in (0, 1)]
+    model = {"name": "custom", "sites": 4, "spins": [0.5, 0.5], "couplings": couplings}
+    model |= {"field": rng.uniform(-1, 1), "g_tensors": rng.uniform(1.5, 2.5, 2)}
+    tables = tables_with(model | {"field_direction": rng.normal(size=3)}, powder=[0.8])
+    (point, (found,)), crystal, exact = intensity(tables), tables["neutrons"], 0
+    dense, vectors = Dense(model), lattice_vectors(*crystal["lattice"])
+    for q, weight in zip(*sphere(10), strict=True):
+        for field in np.linalg.svd(q[None])[2][1:]:  # two directions average a quadratic form
+            axes = {"z_axis": field @ np.linalg.inv(vectors), "x_axis": q @ np.linalg.inv(vectors)}
+            waves = dense.moments(crystal | axes, 0.8 * q)
+            exact += weight / 2 * dense.correlator(point.beta, waves, point.dynamics.times)
+    assert np.abs(found - exact).max() < 1e-3 * abs(exact[0])
+
+
+def test_an_anisotropic_powder_is_doubted_in_a_field_only():
+    tables = dimer_powder(delta=0.8)
+    tables["model"]["field"] = [0, "8 T"]
+    doubted = [any("real powder" in text for text in each["warnings"]) for each in computed(toml(tables))]
+    assert doubted == [False, True]
+    assert any("real powder" in text for text in parse_job(toml(tables)).warnings)
+
+
+def test_a_powder_that_was_stored_without_a_vertical_field_keeps_its_weights_and_is_doubted():
+    stored = json.loads(json.dumps(write_job(parse_job(toml(dimer_powder())))))
+    assert not list(powder_findings(read_job(stored).points[0]))
+    del stored["points"][0]["structure_factor"]["neutrons"]["moments"]["vertical"]
+    assert "earlier release" in next(powder_findings(read_job(stored).points[0])).text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("delta", [1, 0.99])
+@pytest.mark.long(every=2)
+def test_a_fit_of_a_powder_in_a_field_has_the_same_weights_or_the_same_warning(delta, tmp_path):
+    energies = np.linspace(1.5, 4.5, 40)
+    counts = np.exp(-4 * np.log(2) * ((energies[:, None] - TRIPLET) / 0.3) ** 2) @ [1, 2, 1]
+    np.savetxt(tmp_path / "cut.txt", np.c_[1 + 0 * counts, energies, counts, 0.02 + 0 * counts])
+    tables = dimer_powder("J", delta=delta) | {"parameters": {"J": "3.05 meV"}}
+    tables["model"]["sites"] = 2
+    tables["data"] = [
+        {"file": tmp_path / "cut.txt", "columns": ["Q", "E(meV)", "I", "error"], "scale": "free"}
+    ]
+    result = symetts_hpc.fit(tables, tmp_path / "out")
+    assert any("real powder" in text for text in result["warnings"]) == (delta != 1)
+    if delta == 1:
+        assert result["parameters"]["J"]["value"] == pytest.approx(3, abs=2e-3)
+        assert result["chi_squared"] < 10
 
 
 def test_the_moments_obey_the_sum_rule():

@@ -1,8 +1,10 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from symetts_hpc.analysis import results
 from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.report import summary
 from symetts_hpc.report.figures import pictures
@@ -72,6 +74,17 @@ def test_a_result_without_an_estimate_does_not_pass_for_exact(tmp_path):
     )
     summaries = [each._replace(systematic=None) for each in summary.summarize(run)]
     assert "systematic error is not known" in next(pictures.of_point(run, 0, summaries[0], [])).caption
+
+
+def test_the_title_of_a_sampled_map_gives_both_errors(tmp_path):
+    """The made-up samples scatter by a common factor, so the map has the relative error of C(0)."""
+    run = made_up_run(edit(AZURITE, "31", "6"), [0, 12, 0, 0], tmp_path)
+    known = summary.summarize(run)[1]._replace(systematic=SimpleNamespace(correlators=0.009))
+    found = {each.name: each.figure for each in pictures.of_point(run, 1, known, [])}
+    line = next(results.correlators(run.job.points[1], run.points[1].records, run.points[1].chain))
+    for title in found["map-xx-2"].axes[0].get_title(), found["lines-xx-2"].get_suptitle():
+        share = re.search(r"statistical error ([\d.]+)%, systematic error 0.9%", title)[1]
+        assert float(share) == pytest.approx(100 * line.real.error[0] / line.real.mean[0], rel=0.05)
 
 
 def test_many_warnings_that_differ_in_a_number_become_the_worst(tmp_path):

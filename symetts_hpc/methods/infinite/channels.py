@@ -24,11 +24,16 @@ class Channel(NamedTuple):
     """If the ensemble is isotropic: of its correlator in that of any component."""
 
     @property
+    def vectors(self) -> np.ndarray:
+        """[operator, 3]: the share of each operator in the components of the spin. Sz stands for "v"."""
+        return np.array([_SHARES[letter] for letter in self.operators.replace("v", "z")])
+
+    @property
     def basis(self) -> np.ndarray:
         """As `waves` takes it."""
         if self.weight:
             return math.sqrt(self.weight) * np.eye(3)[:, None]
-        return np.array([[_SHARES[letter] for letter in self.operators]])
+        return self.vectors[None]
 
 
 def orders(point: Point) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.domains import lacks_components
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 
 DECAYED = 1e-4
@@ -59,6 +60,16 @@ def of_background(point: Point, record: np.ndarray) -> Iterator[Finding]:
             f"and Sz by {misfit:.1e}.",
             "It may be in the wrong phase. Use a low temperature.",
         )
+
+
+def of_domains(point: Point, record: np.ndarray) -> Iterator[Finding]:
+    if (math.isinf(point.beta) or record["order"] == Order.ONE_DOMAIN) and lacks_components(point):
+        text = (
+            "H has a symmetry that turns the requested components of the spins into others. If the state "
+            "breaks it, the spectra are those of one domain, and not the mean over all. Run the job with "
+            'components = ["xx", "yy", "zz"] into a new directory.'
+        )
+        yield Finding("Spectra", math.inf, text)
 
 
 def of_tables(record: np.ndarray) -> Iterator[Finding]:

@@ -81,20 +81,21 @@ def _transformed(
 
 
 def correlators(point: Point, channels: Sequence[Channel], *tables: np.ndarray) -> tuple[np.ndarray, float]:
-    """What some channels add to C[row, momentum, time], and its relative error, windowed and in the L2 norm.
+    """What some channels add to C[state, row, momentum, time], and the relative error of the first state's C.
 
-    The tables are those at equal times, of the changes, and of their errors. A line whose weight is wrong at
-    t = 0 is taken to stay wrong by that share.
+    The tables come in pairs, one at equal times and one of the changes. Each pair is of one state, but the
+    last holds the errors of the first. The error is windowed, and in the L2 norm. A line whose weight is
+    wrong at t = 0 is taken to stay wrong by that share.
     """
     assert point.dynamics is not None
-    (static, at_start), (moving, differences), on_site = _transformed(
-        point, channels, tables[::2], tables[1::2]
-    )
-    whole, weights = static[..., None] + moving, window(point.dynamics.times, point.dynamics.t_max)
+    static, moving, on_site = _transformed(point, channels, tables[::2], tables[1::2])
+    whole, at_start, differences = static[:-1, ..., None] + moving[:-1], static[-1], moving[-1]
+    weights = window(point.dynamics.times, point.dynamics.t_max)
     weights[[0, -1]] *= math.sqrt(0.5)
     if not (used := on_site.any(axis=1)).any():
         return whole, 0.0
-    values, norms = whole[used, :, :-1], np.linalg.norm(weights * whole[used, :, :-1], axis=-1)
+    values = whole[0, used, :, :-1]
+    norms = np.linalg.norm(weights * values, axis=-1)
     weak = WEAKEST * math.sqrt(np.mean(on_site[used] ** 2)) + 1e-9
     weak_norm = weak * np.linalg.norm(weights)
     inherited = at_start[used] * np.hypot(norms, weak_norm) / np.hypot(np.abs(values[..., 0]), weak)

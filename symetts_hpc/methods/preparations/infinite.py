@@ -15,7 +15,7 @@ from symetts_hpc.calculation.method import Arrays, Key, Method, Part, Pulse, She
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TIMINGS, truncation_fields
 from symetts_hpc.methods import checks, defaults
-from symetts_hpc.methods.infinite import findings, momenta, thermodynamics
+from symetts_hpc.methods.infinite import domains, findings, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
@@ -135,12 +135,18 @@ class Infinite(Method):
             return records
         shape = len(point.dynamics.rows), len(point.dynamics.momenta)
         added = [("correlator", "c16", (*shape, point.dynamics.intervals + 1)), ("between", "c16", shape)]
+        if not point.even_in_k:
+            added.append(("opposite_correlator", *added[0][1:]))
         whole = np.zeros(len(records), [*records.dtype.descr, *added, ("systematic_correlators", "f8")])
         for name in records.dtype.names or ():
             whole[name] = records[name]
         for record in whole:
-            values, error = momenta.correlators(point, channels(point), *(record[name] for name in TABLES))
-            record["correlator"], record["between"] = values[..., :-1], values[..., -1]
+            tables = domains.over_domains(point, [record[name] for name in TABLES])
+            opposite = [] if point.even_in_k else [domains.time_reversed(point, each) for each in tables[:2]]
+            values, error = momenta.correlators(point, channels(point), *tables[:2], *opposite, *tables[2:])
+            record["correlator"], record["between"] = values[0, ..., :-1], values[0, ..., -1]
+            if opposite:
+                record["opposite_correlator"] = values[1, ..., :-1]
             record["systematic_correlators"] = error
         return whole
 
@@ -157,6 +163,7 @@ class Infinite(Method):
         yield from (Finding("Line shapes", math.inf, text) for text in evidence.transform.warnings(dynamics))
         yield aliasing_finding(point, dynamics, records, evidence.chain)
         yield from findings.of_background(point, records[0])
+        yield from findings.of_domains(point, records[0])
         yield from findings.of_tables(records[0])
 
     def caption(self, samples: int) -> str:

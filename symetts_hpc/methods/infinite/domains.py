@@ -1,0 +1,93 @@
+"""The mean of an infinite chain's tables over all the domains of an ordered state.
+
+A state that breaks a symmetry g of H has a partner of the same energy, and a real sample holds both. With
+G(i, j) = <S_i(t) S_j> as a 3 × 3 matrix, the partner has O_iᵀ G(g i, g j) O_j, where O turns the spins. Time
+reversal also replaces G(i, j) by G(j, i)ᵀ. So the partner's tables need no evolution of their own.
+
+This module covers the symmetries that move spins within the cell. `response.by_sublattice` averages over the
+shifts by whole cells, and the choice of `channels` and of the weights in `momenta` over the pure rotations.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.channels import channels, orders
+from symetts_hpc.models.automorphisms import Automorphism, automorphisms
+
+
+def _cartesian_rows(point: Point) -> np.ndarray:
+    """[row, order, 3, 3]: what each row of a table adds to G(right, left), and to G(left, right)."""
+    rows = []
+    for channel in channels(point):
+        for order, right, left in product(range(orders(point)), channel.vectors, channel.vectors):
+            both = np.array([np.outer(right.conj(), left), np.outer(left.conj(), right)])
+            rows.append(both * np.eye(2)[order, :, None, None] if orders(point) == 2 else both)
+    return np.array(rows, complex)
+
+
+def _partner(point: Point, symmetry: Automorphism, table: np.ndarray) -> np.ndarray:
+    """Of a table[row, a, d, ...]. Pairs whose image lies beyond its end keep their value."""
+    sign, images, rotations = symmetry
+    rows, partner, (size, length) = _cartesian_rows(point), table.copy(), table.shape[1:3]
+    to_rows = np.linalg.pinv(rows.reshape(len(rows), -1))
+    for left, right in product(images, images):
+        distances = np.arange((right - left) % size, length, size)
+        moved = images[right] + sign * (left + distances - right) - images[left]
+        for crossed in False, True:
+            chosen = ((moved < 0) == crossed) & (np.abs(moved) < length)
+            turned = rows[:, ::-1] if crossed else rows
+            if np.linalg.det(rotations[left]) < 0:
+                turned = turned[:, ::-1].swapaxes(2, 3)
+            ends = rotations[[right, left]]
+            mixing = (ends.swapaxes(1, 2) @ turned @ ends[::-1]).reshape(len(rows), -1) @ to_rows
+            first = images[right if crossed else left] % size
+            values = np.tensordot(mixing, table[:, first, np.abs(moved[chosen])], (0, 0))
+            partner[:, left, distances[chosen]] = values if np.iscomplexobj(table) else values.real
+    return partner
+
+
+def time_reversed(point: Point, table: np.ndarray) -> np.ndarray:
+    """Whether or not H has that symmetry, this table gives C(−k,t) where the original gives C(k,t)."""
+    size = len(point.chain.cell.two_spins)
+    reversal = Automorphism(1, {spin: spin for spin in range(size)}, np.tile(-np.eye(3), (size, 1, 1)))
+    return _partner(point, reversal, table)
+
+
+def _symmetries(point: Point) -> list[list[Automorphism]]:
+    return automorphisms(point.chain, abs(point.zeeman))
+
+
+def lacks_components(point: Point) -> bool:
+    """Whether a symmetry turns a component that is stored into one that is not, as a screw axis can."""
+    vectors = np.vstack([channel.vectors for channel in channels(point)])
+    stored = np.linalg.pinv(vectors) @ vectors
+    turns = [
+        each.rotations[spin] for factors in _symmetries(point) for each in factors for spin in each.images
+    ]
+    return not all(np.allclose(turn @ stored, stored @ turn, atol=1e-6) for turn in turns)
+
+
+def _mean(point: Point, table: np.ndarray) -> np.ndarray:
+    for factors in _symmetries(point):
+        table = sum((_partner(point, each, table) for each in factors), table) / (1 + len(factors))
+    return table
+
+
+def over_domains(point: Point, tables: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """The tables at equal times and of the changes, and then their errors.
+
+    They stay as they are unless the state breaks a symmetry by more than those errors.
+    """
+    if not _symmetries(point) or lacks_components(point):
+        return tables
+    values, errors = tables[:2], tables[2:]
+    means = [_mean(point, each) for each in values]
+    if all(
+        np.linalg.norm(mean - value) <= np.linalg.norm(error)
+        for mean, value, error in zip(means, values, errors, strict=True)
+    ):
+        return tables
+    return [*means, *(_mean(point, each) for each in errors)]

@@ -1,0 +1,172 @@
+"""The symmetries of an infinite chain that move its spins: shifts by part of a cell, reflections, and swaps.
+
+Each may come with a rotation of the spins or with time reversal, as a glide plane or a screw axis does. They
+are found from H alone: first as maps of the graph of the couplings, then by solving for the rotation.
+Rotations that move no spin are the subject of `axes.py`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.magnet import NEGLIGIBLE
+from symetts_hpc.models.operators import spin_matrices
+
+Spins = tuple[int, ...]
+"""One or two spins, numbered along the chain. Spin a of cell n has the number n × size + a."""
+
+
+class Automorphism(NamedTuple):
+    """Spin a of cell n goes to the spin images[a] + sign × n × size, and its vector S to rotations[a] S."""
+
+    sign: int
+    images: dict[int, int]
+    """Spins of the cell that are missing here are not coupled to these, and stay as they are."""
+    rotations: np.ndarray
+    """[spin of the cell, 3, 3]. They are orthogonal, and a determinant of −1 includes time reversal."""
+
+
+def _vector(two_s: int) -> np.ndarray:
+    z, plus = spin_matrices(two_s)
+    return np.array([(plus + plus.T) / 2, (plus - plus.T) / 2j, z])
+
+
+class _Hamiltonian:
+    def __init__(self, chain: Chain, zeeman: float) -> None:
+        self.size = size = len(chain.cell.two_spins)
+        self.vectors = [_vector(two_s) for two_s in chain.cell.two_spins]
+        sums: dict[Spins, np.ndarray] = defaultdict(lambda: np.zeros(()))
+        sums |= {(spin,): -zeeman * self.vectors[spin][2] for spin in range(size)}
+        for term in (*chain.cell.terms, *chain.nudge):
+            two_spins = chain.cell.two_spins_of(term)
+            if len(term.spins) == 1:
+                sums[term.spins] = sums[term.spins] + term.operator.matrix(two_spins)
+                continue
+            first, second, shift = *term.spins, term.offset * size
+            for spins, matrix in (
+                ((first, second + shift), term.operator.matrix(two_spins)),
+                ((second, first - shift), term.operator.swapped().matrix(two_spins[::-1])),
+            ):
+                sums[spins] = sums[spins] + matrix
+        sums = {spins: each - np.trace(each) / len(each) * np.eye(len(each)) for spins, each in sums.items()}
+        scale = max(np.abs(each).max() for each in sums.values()) or 1.0
+        self.terms = {
+            spins: each / scale
+            for spins, each in sums.items()
+            if len(spins) == 1 or np.abs(each).max() > NEGLIGIBLE * scale
+        }
+        """All that acts on a spin of cell 0, or on it and a second one, without a trace."""
+        self.levels = {spins: np.linalg.eigvalsh(each) for spins, each in self.terms.items()}
+
+    def image(self, spins: Spins, sign: int, images: dict[int, int]) -> Spins:
+        """Shifted back by whole cells, so that it can name a term."""
+        moved = [images[spin % self.size] + sign * (spin - spin % self.size) for spin in spins]
+        return tuple(spin - moved[0] // self.size * self.size for spin in moved)
+
+    def neighbours(self, spin: int) -> list[int]:
+        return [spins[1] for spins in self.terms if spins[0] == spin and len(spins) == 2]
+
+    def coupled_sets(self) -> Iterator[list[int]]:
+        """The spins of the cell, in an order in which each is coupled to an earlier one of its set."""
+        left = list(range(self.size))
+        while left:
+            found = [left[0]]
+            for spin in found:
+                found += sorted({other % self.size for other in self.neighbours(spin)} - set(found))
+            left = [spin for spin in left if spin not in found]
+            yield found
+
+    def extensions(self, order: list[int], sign: int, images: dict[int, int]) -> Iterator[dict[int, int]]:
+        """With each image of the next spin under which the terms so far keep their energy levels."""
+        spin, places = order[len(images)], set(order)
+        if anchors := [other for other in self.neighbours(spin) if other % self.size in images]:
+            cell, anchor = divmod(anchors[0], self.size)
+            target_cell, target = divmod(images[anchor], self.size)
+            places = {other + (target_cell + sign * cell) * self.size for other in self.neighbours(target)}
+        taken = {each % self.size for each in images.values()}
+        for place in sorted(each for each in places if each % self.size not in taken):
+            more = images | {spin: place}
+            own = [each for each in self.terms if each[0] == spin and each[-1] % self.size in more]
+            pairs = [(self.levels[each], self.levels.get(self.image(each, sign, more), ())) for each in own]
+            if all(len(one) == len(other) and np.abs(one - other).max() < NEGLIGIBLE for one, other in pairs):
+                yield more
+
+    def completed(self, order: list[int], sign: int, images: dict[int, int]) -> Automorphism | None:
+        """Any symmetry that begins with these images."""
+        if len(images) < len(order):
+            found = (self.completed(order, sign, more) for more in self.extensions(order, sign, images))
+            return next(filter(None, found), None)
+        pairs = {spins: self.image(spins, sign, images) for spins in self.terms if spins[0] in images}
+        for rotations in self._rotations(pairs):
+            if all(self._is_turned_into(*pair, rotations) for pair in pairs.items()):
+                return Automorphism(sign, images, rotations)
+        return None
+
+    def _tensors(self, spins: Spins) -> tuple[np.ndarray, np.ndarray]:
+        """Up to factors, the h and the J of the part h·S + S·J·S′ of a term. On one spin, S′ is S."""
+        first, second = (self.vectors[spin % self.size] for spin in (spins[0], spins[-1]))
+        if len(spins) == 2:
+            term = self.terms[spins].reshape(2 * (first.shape[1], second.shape[1]))
+            return np.zeros(3), np.einsum("ikjl,aji,blk->ab", term, first, second).real
+        term = self.terms[spins]
+        return np.einsum("ij,aji->a", term, first).real, np.einsum("ij,ajk,bki->ab", term, first, first).real
+
+    def _rotations(self, pairs: dict[Spins, Spins]) -> Iterator[np.ndarray]:
+        """The candidates: none at all, one for all spins, and one for each spin of the cell.
+
+        With primes on the images, they obey O J = J′ O, O h = h′ and Oᵀ h′ = h. These equations are linear in
+        O, and the orthogonal factor of any invertible solution is a solution too.
+        """
+        yield np.tile(np.eye(3), (self.size, 1, 1))
+        for count in dict.fromkeys((1, self.size)):
+            units = np.eye(9 * count).reshape(-1, count, 3, 3)
+            columns, values = [], []
+            for spins, image in pairs.items():
+                (h, J), (new_h, new_J) = self._tensors(spins), self._tensors(image)
+                left, right = units[:, spins[0] % count], units[:, spins[-1] % count]
+                columns += [(left @ J - new_J @ right).reshape(-1, 9), left @ h, new_h @ left]
+                values += [np.zeros(9), new_h, h]
+            matrix, start = np.hstack(columns).T, np.random.default_rng(0).normal(size=9 * count)
+            change = np.linalg.lstsq(matrix, np.hstack(values) - matrix @ start, rcond=NEGLIGIBLE)[0]
+            u, _, v = np.linalg.svd((start + change).reshape(count, 3, 3))
+            rotations = np.resize(u @ v, (self.size, 3, 3))
+            if len({np.linalg.det(rotations[spins[0]]) > 0 for spins in pairs}) == 1:
+                yield rotations
+
+    def _is_turned_into(self, spins: Spins, image: Spins, rotations: np.ndarray) -> bool:
+        """Its means in coherent states determine an operator of any degree. Three random ones are tried."""
+
+        def mean(own: Spins, directions: np.ndarray) -> float:
+            along = (
+                np.tensordot(n, self.vectors[each % self.size], 1)
+                for n, each in zip(directions, own, strict=True)
+            )
+            state = reduce(np.kron, [np.linalg.eigh(each)[1][:, -1] for each in along])
+            return float((state.conj() @ self.terms[own] @ state).real)
+
+        turns = rotations[np.mod(spins, self.size)]
+        return all(
+            abs(mean(spins, each) - mean(image, np.einsum("jab,jb->ja", turns, each))) < NEGLIGIBLE
+            for each in np.random.default_rng(0).normal(size=(3, len(spins), 3))
+        )
+
+
+@lru_cache(maxsize=8)
+def automorphisms(chain: Chain, zeeman: float) -> list[list[Automorphism]]:
+    """Those of the chain's H less zeeman Sz, as a chain of stabilizers, since they can be very many.
+
+    Each symmetry is a product of one factor from each list, in exactly one way, up to shifts by whole cells
+    and rotations that move no spin. The identity belongs to every list, and is left out. The first list holds
+    a reflection, the next moves the first spin, the next keeps that and moves the second, and so on.
+    """
+    hamiltonian, found = _Hamiltonian(chain, zeeman), []
+    for order in hamiltonian.coupled_sets():
+        found.append([hamiltonian.completed(order, -1, {})])
+        for count, spin in enumerate(order):
+            beginnings = hamiltonian.extensions(order, 1, {each: each for each in order[:count]})
+            found.append([hamiltonian.completed(order, 1, each) for each in beginnings if each[spin] != spin])
+    return [factors for each in found if (factors := list(filter(None, each)))]
