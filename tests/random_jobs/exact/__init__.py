@@ -1,0 +1,11 @@
+"""Exact solutions. Each is a class that takes a `Hamiltonian` and β, which may be infinite, and has:
+
+- `statics()`, with the names of the export: of a whole finite chain, and per spin of an infinite one.
+- `means()`, the <S> as [spin, component] of a finite chain.
+- `pairs(times, transverse)`, the connected <S_ia(t) S_jb> as [t, i, a, j, b] of a finite chain. It may leave
+  out x and y unless they are asked for.
+- `bloch(k, times)`, the same of an infinite chain for i and j within a cell. It is summed over the number r
+  of cells by which i is further on than j, with the factor exp(−iπkr).
+
+What a solution cannot give is NaN.
+"""

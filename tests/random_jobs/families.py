@@ -1,0 +1,180 @@
+"""The families of models, and the job of each seed and number.
+
+A family is a function from random numbers to a `Job`. To add one, write it here and list it in `FAMILIES`.
+Most draw a model whose couplings are of order 1, and leave the other tables to `completed`.
+"""
+
+import numpy as np
+
+from tests.random_jobs.exact.clusters import Clusters
+from tests.random_jobs.exact.fermions import Fermions
+from tests.random_jobs.exact.ising import Ising
+from tests.random_jobs.exact.magnon import Magnon, saturation
+from tests.random_jobs.hamiltonian import hamiltonian
+from tests.random_jobs.settings import Cost, Dice, completed
+
+ALONG_CHAIN = {1: [(0, 0, 1)], 2: [(0, 1, 0), (1, 0, 1)], 3: [(0, 1, 0), (1, 2, 0), (2, 0, 1)]}
+"""The `from`, `to` and `offset` of the bonds between neighbours, by the number of spins in a cell."""
+FURTHER = {1: (0, 0, 2), 2: (0, 0, 1)}
+
+
+def _custom(dice, spins, ends, terms):
+    """`terms` makes the keys of one coupling from its strength. The first bond is the strongest."""
+    strengths = [1, *(dice.number(0.2, 1) for _ in ends[1:])]
+    couplings = [
+        {"from": i, "to": j, "offset": offset} | terms(dice.sign(0.3) * strength)
+        for (i, j, offset), strength in zip(ends, strengths, strict=True)
+    ]
+    model = {"name": "custom", "spins": spins, "couplings": couplings}
+    if len(spins) > 1 and dice.chance(0.3):
+        model["positions"] = [0, *sorted(dice.number(0.1, 0.9) for _ in spins[1:])]
+    return model
+
+
+def _axial_terms(dice, spins):
+    """Terms on single spins that keep rotations about z."""
+    terms = {}
+    if max(spins) > 0.5 and dice.chance(0.6):
+        terms["anisotropy"] = [dice.number(-0.5, 0.5) if each > 0.5 else 0 for each in spins]
+    if dice.chance(0.25):
+        terms["g_tensors"] = [[g := dice.number(1.8, 2.4), g, dice.number(1.8, 2.6)] for _ in spins]
+    elif dice.chance(0.2):
+        terms["g"] = dice.pick([2.2, [2.05, 2.05, 2.3]])
+    if dice.chance(0.15):
+        terms["local_fields"] = [[0, 0, dice.number(-0.2, 0.2)] for _ in spins]
+    return terms
+
+
+def _any_terms(dice, spins):
+    terms = _axial_terms(dice, spins)
+    if max(spins) > 0.5 and dice.chance(0.5):
+        terms["rhombic"] = [dice.number(-0.15, 0.15) if each > 0.5 else 0 for each in spins]
+    if "g" not in terms and dice.chance(0.3):
+        terms["g_tensors"] = [(2 * np.eye(3) + dice.numbers(0.3, 3, 3)).tolist() for _ in spins]
+    if dice.chance(0.15):
+        terms["local_fields"] = dice.numbers(0.2, len(spins), 3).tolist()
+    if dice.chance(0.5):
+        terms["field_direction"] = dice.pick([[1, 0, 0], [0, 1, 0], [1, 1, 1], [1, -2, 3]])
+    return terms
+
+
+def _axial_exchange(dice, J):
+    terms = {"J": J} | ({"delta": dice.number(-0.5, 2)} if dice.chance(0.5) else {})
+    terms |= {"dm": [0, 0, J * dice.sign() * dice.number(0.1, 0.6)]} if dice.chance(0.5) else {}
+    return terms | ({"biquadratic": J * dice.number(-0.2, 0.2)} if dice.chance(0.2) else {})
+
+
+def _any_exchange(dice, J):
+    if dice.chance(0.3):
+        return _axial_exchange(dice, J)
+    exchange = dice.pick([1 + dice.numbers(0.6, 3), np.eye(3) + dice.numbers(0.3, 3, 3)])
+    return {"J": (J * exchange).tolist()} | (
+        {"dm": (J * dice.numbers(0.4, 3)).tolist()} if dice.chance(0.5) else {}
+    )
+
+
+def _local(model):
+    """The cost of a chain with little entanglement, which the size of its gates decides."""
+    states = np.prod(2 * hamiltonian(model).spins + 1)
+    return Cost.LOCAL if states <= 4 and max(model.get("spins", [0.5])) <= 1 else Cost.LARGE_GATES
+
+
+def fermions(dice):
+    """XX, XY and transverse-field Ising chains, uniform or alternating, with a DM vector along z."""
+    if dice.chance(0.25):
+        return completed(dice, {"name": "xxz", "J": dice.sign(0.2), "delta": 0}, Fermions, Cost.ENTANGLED)
+    size, ratio = dice.pick([1, 1, 2]), dice.pick([1, 0, dice.number(-0.5, 0.9)])
+    twist = dice.pick([0, dice.sign() * dice.number(0.1, 0.6)])
+
+    def terms(J):
+        return {"J": [J, ratio * J, 0]} | ({"dm": [0, 0, twist * J]} if twist else {})
+
+    model = _custom(dice, [0.5] * size, ALONG_CHAIN[size], terms) | _axial_terms(dice, [0.5] * size)
+    return completed(dice, model, Fermions, Cost.ENTANGLED)
+
+
+def ising(dice):
+    """Chains of one or two kinds of spin, with side spins or frustration."""
+    spins = dice.pick([[0.5], [0.5, 0.5]] * 4 + [[1], [0.5, 1]] * 2 + [[1.5], [1.5, 0.5]])
+    shapes = [ALONG_CHAIN[2], [(0, 0, 1), (0, 1, 0)], [*ALONG_CHAIN[2], FURTHER[2]]]
+    ends = ALONG_CHAIN[1] if len(spins) == 1 else dice.pick(shapes)
+    model = _custom(dice, spins, ends, lambda J: {"J": [0, 0, J]}) | _axial_terms(dice, spins)
+    return completed(dice, model, Ising, _local(model))
+
+
+def clusters(dice):
+    """Dimers and trimers with any terms, some across the border of the cell or beside a free spin."""
+    if dice.chance(0.1):
+        couplings = dict.fromkeys(("J1", "J2", "J3"), 0) | {dice.pick(["J1", "J2", "J3"]): 1}
+        return completed(dice, {"name": "diamond_chain"} | couplings, Clusters, Cost.LOCAL)
+    spins = dice.pick(
+        [[0.5, 0.5]] * 6 + [[0.5, 1], [0.5] * 3] * 3 + [[1, 1], [1.5, 0.5], [0.5, 2], [2.5, 0.5]]
+    )
+    if len(spins) == 3:
+        ends = [(0, 1, 0), (1, 2, 0), (0, 2, 0)][: dice.pick([1, 2, 2, 3])]
+    else:
+        ends = [dice.pick([(0, 1, 0), (0, 1, 0), (1, 0, 1), (0, 1, -1)]) if sum(spins) < 2 else (0, 1, 0)]
+    if dice.chance(0.2):
+        return completed(dice, _custom(dice, spins, ends, lambda J: {"J": J}), Clusters, Cost.LOCAL)
+    model = _custom(dice, spins, ends, lambda J: _any_exchange(dice, J)) | _any_terms(dice, spins)
+    return completed(dice, model, Clusters, _local(model))
+
+
+def _named(dice):
+    if dice.chance(0.7):
+        return {"name": "xxz", "J": dice.sign(0.15), "delta": dice.pick([1, 1, dice.number(-0.5, 2.5)])}
+    couplings = {"J1": dice.number(0.2, 0.8), "J2": 1, "J3": dice.number(0.1, 0.6)}
+    return (
+        {"name": "diamond_chain"} | couplings | ({"Jm": dice.number(0.05, 0.3)} if dice.chance(0.5) else {})
+    )
+
+
+def _connected(dice, spins, terms):
+    """A chain, a zigzag chain, a sawtooth chain or a ladder."""
+    ends = ALONG_CHAIN[len(spins)]
+    if max(spins) == 0.5 and dice.chance(0.2):
+        ladder = [(0, 1, 0), (0, 0, 1), (1, 1, 1)]
+        ends = ladder if len(spins) == 2 and dice.chance(0.5) else [*ends, FURTHER[len(spins)]]
+    return _custom(dice, spins, ends, terms)
+
+
+def magnon(dice):
+    """Any chain that conserves Sz, from just above its saturation field."""
+    if dice.chance(0.25):
+        model = _named(dice)
+    else:
+        spins = dice.pick([[0.5]] * 6 + [[1], [0.5, 0.5]] * 3 + [[1.5], [0.5, 1]])
+        model = _connected(dice, spins, lambda J: _axial_exchange(dice, J)) | _axial_terms(dice, spins)
+    chain, above = hamiltonian(model), dice.pick([0.002, 0.05, 0.5, 0.5, 1, 2])
+    warmest = above * chain.moments[:, 2].min() / 40
+    field = round(saturation(chain) + above, 4)
+    return completed(dice, model, Magnon, _local(model), field=field, warmest=warmest)
+
+
+def named(dice):
+    """The XXZ chain, the diamond chain and azurite."""
+    model = {"name": "azurite"} if dice.chance(0.12) else _named(dice)
+    return completed(dice, model, None, Cost.ENTANGLED if model["name"] == "xxz" else Cost.LARGE)
+
+
+def custom(dice):
+    """Interacting chains and ladders, with any terms."""
+    spins = dice.pick([[0.5], [0.5, 0.5]] * 4 + [[1], [0.5, 1]])
+    if dice.chance(0.35):
+        model = _connected(dice, spins, lambda J: {"J": J})
+    elif max(spins) > 0.5 or dice.chance(0.4):
+        model = _connected(dice, spins, lambda J: _axial_exchange(dice, J)) | _axial_terms(dice, spins)
+    else:
+        ends = ALONG_CHAIN[len(spins)]
+        model = _custom(dice, spins, ends, lambda J: _any_exchange(dice, J)) | _any_terms(dice, spins)
+    return completed(dice, model, None, Cost.LARGE)
+
+
+FAMILIES = {fermions: 28, ising: 15, clusters: 17, magnon: 10, named: 19, custom: 11}
+"""With how often each is drawn."""
+
+
+def drawn(seed, number):
+    dice = Dice(np.random.default_rng([seed, number]))
+    family = dice.weighted(FAMILIES)
+    return family(dice)._replace(family=family.__name__, seed=seed, number=number)

@@ -1,0 +1,145 @@
+"""Running a job as a user does, and reading its JSON export into numbers with their stated errors."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.cli.support import complex_series, symetts
+from tests.oracles.magnets import toml
+from tests.random_jobs.hamiltonian import Hamiltonian, bare, hamiltonian, listed, reference_g
+
+STATICS = "energy", "magnetization", "susceptibility", "specific_heat", "entropy"
+WEAKEST = 0.01
+"""Of S(S + 1)/3. By docs/accuracy.md, the relative error of a weaker correlator refers to this size."""
+
+
+class RunFailed(Exception):
+    pass
+
+
+class Reading(NamedTuple):
+    value: np.ndarray | float
+    error: np.ndarray | float = 0.0
+    """The standard error of each value."""
+    systematic: float = 0.0
+    """Absolute. That of an array is in the `norm` of its `Point`."""
+
+
+def job_text(tables):
+    return "\n".join(f"[{name}]\n{toml(table)}" for name, table in tables.items())
+
+
+def _output(*arguments):
+    outcome = symetts(*arguments)
+    if outcome.status:
+        raise RunFailed(f"symetts {arguments[0]} exits with {outcome.status}: {outcome.err.strip()[-400:]}")
+    return outcome.out
+
+
+class Point(NamedTuple):
+    tables: dict
+    """Of its job, in model units."""
+    chain: Hamiltonian
+    beta: float
+    export: dict
+
+    @property
+    def spins(self):
+        """The number that the static quantities are for."""
+        return self.chain.cells * self.chain.size if self.chain.cells else 1
+
+    @property
+    def lines(self):
+        return self.export["correlators"]
+
+    @property
+    def times(self):
+        """Chebyshev's are not exported. These resolve its lines, and last until they are damped to 1e-7."""
+        if "chebyshev" not in self.tables:
+            return np.array(self.lines[0]["t"])
+        end = 16 / self.tables["chebyshev"]["broadening"]
+        return np.linspace(0, end, 2 * int(end * self.lines[0]["omega"][-1]) + 1)
+
+    @property
+    def window(self):
+        if "chebyshev" in self.tables:
+            return np.exp(-self.tables["chebyshev"]["broadening"] * self.times)
+        return np.exp(-4 * (self.times / self.tables["real_time"]["t_max"]) ** 2)
+
+    @property
+    def steps(self):
+        """The weights of an integral over the times: the trapezoid rule, and Simpson's for Chebyshev."""
+        times = self.times
+        steps = times[1] * np.resize([2 / 3, 4 / 3] if "chebyshev" in self.tables else [1.0], len(times))
+        steps[[0, -1]] /= 2
+        return steps
+
+    def transformed(self, series):
+        """The spectra of C[..., t], on the exported frequencies."""
+        waves = np.exp(1j * np.outer(self.times, self.lines[0]["omega"]))
+        return ((series * self.window * self.steps) @ waves).real / np.pi
+
+    def norm(self, name, values):
+        """The L2 norm of the windowed correlators, which by Parseval's theorem is that of their spectra."""
+        if np.ndim(values) == 0:
+            return abs(values)
+        if name == "correlators":
+            return np.sqrt(np.nansum(np.abs(values * self.window) ** 2 * self.steps))
+        return np.sqrt(np.pi * np.diff(self.lines[0]["omega"][:2])[0] * np.nansum(values**2))
+
+    @property
+    def typical(self):
+        """The norm of correlators that stay at their mean over the zone, S(S + 1)/3."""
+        spins = self.chain.spins
+        return self.norm("correlators", np.full((len(self.lines), 1), np.mean(spins * (spins + 1) / 3)))
+
+    def _static(self, name):
+        value, systematic = self.export[name]["mean"], self.export["systematic"]
+        if systematic.get(name) is None:  # FALLBACK
+            spins = self.spins
+            stated = self.tables.get("accuracy", {}).get("tolerance", 0.01) * max(abs(value), 0.003 * spins)
+            return Reading(value, self.export[name]["error"], stated)
+        return Reading(value, self.export[name]["error"], systematic[name])
+
+    def readings(self):
+        """By name. A quantity that the manual promises must be there."""
+        sampled = "samples" in self.tables["ensemble"]
+        statics = STATICS[:2] if np.isinf(self.beta) else STATICS[:4] if sampled else STATICS
+        found = {name: self._static(name) for name in statics}
+        if "structure_factor" not in self.tables:
+            return found
+
+        def column(rows, name):
+            return np.array([each[name] for each in rows], float)
+
+        if "chebyshev" in self.tables:
+            size = self.norm("spectrum", column(self.lines, "spectrum"))
+        else:
+            size = self.norm("correlators", series := np.array([complex_series(each) for each in self.lines]))
+        systematic = self.export["systematic"]["correlators"] * max(size, WEAKEST * self.typical)
+        if "chebyshev" not in self.tables:
+            errors = np.hypot(column(self.lines, "real_error"), column(self.lines, "imag_error"))
+            found["correlators"] = Reading(series, errors, systematic)
+        # χ″ is π times the difference of two spectra, and an intensity the sum of two.
+        spectra = ("spectrum", self.lines, 1), ("absorption", self.lines, 2 * np.pi)
+        for name, rows, factor in (*spectra, ("intensity", self.export["intensities"], 2)):
+            if rows:
+                found[name] = Reading(column(rows, name), column(rows, f"{name}_error"), factor * systematic)
+        return found
+
+
+def computed(tables):
+    """The `Point`s of a job. Their fields and temperatures are the job's, and not those of the export."""
+    with tempfile.TemporaryDirectory() as scratch:
+        (path := Path(scratch, "job.toml")).write_text(job_text(tables), "utf-8")
+        _output("run", path, "--out", Path(scratch, "run"))
+        export = json.loads(_output("export", Path(scratch, "run")))
+    tables = bare(tables, export["model_unit_kelvin"], reference_g(tables["model"]))
+    model, ensemble = tables["model"], tables["ensemble"]
+    with np.errstate(divide="ignore"):
+        betas = listed(ensemble["beta"]) if "beta" in ensemble else 1 / listed(ensemble["temperature"])
+    places = [(hamiltonian(model, field), beta) for field in listed(model["field"]) for beta in betas]
+    return [Point(tables, *place, each) for place, each in zip(places, export["points"], strict=True)]

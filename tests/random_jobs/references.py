@@ -1,0 +1,192 @@
+"""What a point's readings should be: by an exact solution, by a second method, and by sum rules."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import periodictable
+
+from tests.oracles.magnets import cartesian, lattice_vectors
+from tests.random_jobs.hamiltonian import listed
+from tests.random_jobs.readings import STATICS, Reading, computed
+
+SHORTEST = 12
+"""Spins. Chains of this length, and of 1.5 and 2 times as much, stand for a warm infinite chain."""
+WARM = 2.0
+"""The largest β at which they do."""
+
+
+class Reference(NamedTuple):
+    kind: str
+    readings: dict
+    """Values that it does not know are NaN."""
+    doubted: bool = False
+    """Whether it is a run with warnings."""
+    sampled: bool = False
+
+
+def _waves(point):
+    """For each momentum of the job, its k and the f_j of all spins, or of one cell of an infinite chain."""
+    chain, table, model = point.chain, point.tables["structure_factor"], point.tables["model"]
+    places = np.add.outer(np.arange(chain.cells or 1), chain.positions).ravel()
+    count = len(places)
+    usual = model["name"] == "xxz" and chain.cells and "source" not in table and "q" not in table
+    for k in (
+        2 * np.dot(table["q"], point.tables["neutrons"]["chain"]) if "q" in table else listed(table["k"])
+    ):
+        if table.get("transform", "sine" if usual else "plane_wave") == "sine":
+            n = 1 + np.argmin(np.abs(np.arange(1, count + 1) - k * (count + 1) + 1e-9))
+            yield k, np.sin(np.pi * n * np.arange(1, count + 1) / (count + 1)) * math.sqrt(2 / (count + 1))
+        else:
+            yield k, np.exp(-1j * np.pi * k * places) / math.sqrt(count)
+
+
+def _seen_by_neutrons(point, hkl):
+    """The two parts across Q of each spin's moment, as [part, spin, component]."""
+    crystal, chain = point.tables["neutrons"], point.chain
+    vectors, q = lattice_vectors(*crystal["lattice"]), cartesian(crystal, hkl)
+    z = crystal["z_axis"] @ vectors
+    y = np.cross(z, crystal["x_axis"] @ vectors)
+    frame = np.array([each / np.linalg.norm(each) for each in (np.cross(y, z), y, z)])
+    across = np.linalg.svd(q[None])[2][1:] @ frame.T
+    form = periodictable.Cu.magnetic_ff[2].j0_Q(np.linalg.norm(q))
+    return form / 2 * np.einsum("ea,jab->ejb", across, np.tile(chain.g_tensors, (chain.cells or 1, 1, 1)))
+
+
+def _from_centre(chain):
+    """How often each pair of spins counts by the formula of the central source, in docs/method.md."""
+    cells = np.arange(chain.cells)
+    apart = np.abs(cells[:, None] - cells)
+    kicked = np.isin(cells, [chain.cells // 2 - 1, chain.cells // 2]) * np.ones_like(apart)
+    pairs, met = np.bincount(apart.ravel()), np.bincount(apart.ravel(), kicked.ravel())
+    return np.kron(kicked * (pairs / np.maximum(met, 1))[apart], np.ones((chain.size, chain.size)))
+
+
+def _exact_spectra(job, point, solution):
+    chain, table, times = point.chain, point.tables["structure_factor"], point.times
+    transverse = "q" in table or any(abs(job.frame["xyz".index(c[0]), 2]) < 1 for c in table["components"])
+    pairs = cache(lambda k: solution.pairs(times, transverse) if chain.cells else solution.bloch(k, times))
+
+    def series(k, wave, parts, counts=1.0):
+        """Σ <A(t) A†> over the A = Σ wave[spin] parts[A, spin, component] S."""
+        amplitudes = wave[:, None] * (parts @ job.frame)
+        weights = np.einsum(
+            "eia,ejb,ij->iajb", amplitudes, amplitudes.conj(), counts * np.ones((len(wave),) * 2)
+        )
+        used = np.abs(weights) > 1e-13
+        found = pairs(None if chain.cells else k)[:, used] @ weights[used]
+        if chain.cells and table.get("elastic", True):
+            found += np.sum(np.abs(np.tensordot(amplitudes, solution.means(), 2)) ** 2)
+        return found
+
+    def rows(counts=1.0):
+        axes = [np.eye(3)["xyz".index(name[0])][None, None] for name in table["components"]]
+        waves = list(_waves(point))
+        forward = np.array([series(k, wave, axis, counts) for axis in axes for k, wave in waves])
+        backward = np.array([series(-k, wave.conj(), axis, counts) for axis in axes for k, wave in waves])
+        found = {"correlators": forward, "spectrum": point.transformed(forward)}
+        found["absorption"] = np.pi * point.transformed(forward - backward.conj())
+        if "q" in table:
+            seen = [_seen_by_neutrons(point, each) for each in table["q"]]
+            moments = [series(*wave, parts, counts) for wave, parts in zip(waves, seen, strict=True)]
+            found["intensity"] = point.transformed(np.array(moments))
+        return found
+
+    found = rows()
+    # The manual leaves the error of a central source out of `systematic`. Here it is known, and is added.
+    central = rows(_from_centre(chain)) if "source" in table else found
+    return {name: Reading(each, 0.0, point.norm(name, central[name] - each)) for name, each in found.items()}
+
+
+def exact(job, point):
+    solution = job.solution(point.chain.turned(job.frame.T), point.beta)
+    readings = {name: Reading(value) for name, value in solution.statics().items()}
+    if "structure_factor" in point.tables:
+        readings |= _exact_spectra(job, point, solution)
+    return Reference(f"exact: {job.solution.__name__}", readings)
+
+
+def _changed(tables, **changes):
+    """None removes a key."""
+    merged = {name: tables.get(name, {}) | changes.get(name, {}) for name in tables | changes}
+    return {name: {key: v for key, v in table.items() if v is not None} for name, table in merged.items()}
+
+
+def _reference(kind, point, other):
+    """From the same point of another run, whose only line stands for the first of the job."""
+    readings = {name: each for name, each in other.readings().items() if name in (*STATICS, "correlators")}
+    if line := readings.get("correlators"):
+        unknown = np.full((len(point.lines) - 1, len(point.times)), np.nan)
+        readings["correlators"] = line._replace(value=np.vstack([line.value, unknown]))
+    return Reference(kind, readings, bool(other.export["warnings"]), "samples" in other.tables["ensemble"])
+
+
+def _bulk(point, chains):
+    """From three finite chains. Their two differences have no ends, and show what is left of those."""
+    counts = np.array([each.spins for each in chains])
+    references, readings = [_reference("", point, each) for each in chains], {}
+    for name in references[0].readings:
+        factors = (counts if name == "correlators" else np.ones(3)) / (counts[1] - counts[0])
+        values, _, systematic = zip(*(each.readings[name] for each in references), strict=True)
+        shorter, longer = (factors[n + 1] * values[n + 1] - factors[n] * values[n] for n in range(2))
+        readings[name] = Reading(
+            longer, 0.0, factors[1:] @ systematic[1:] + point.norm(name, longer - shorter)
+        )
+    return Reference("finite chains", readings, any(each.doubted for each in references))
+
+
+def second_method(job, points, repeat):
+    """A `Reference` for each point, from runs at the same stored times. A `repeat` samples anew."""
+    tables, first = job.tables, points[0]
+    if table := tables.get("structure_factor"):
+        path = "q" if "q" in table else "k"
+        line = {"components": table["components"][:1], path: listed(table[path])[:1].tolist()}
+        every = {"measure_every": first.times[1] * (1 + 1e-9)}
+        tables = _changed(tables, structure_factor=line, real_time=every)
+
+    def by(kind, **changes):
+        others = computed(_changed(tables, **changes))
+        return [_reference(kind, *each) for each in zip(points, others, strict=True)]
+
+    warm, size = max(each.beta for each in points) <= WARM, first.chain.size
+    if "samples" in tables["ensemble"]:
+        removed = dict.fromkeys(("samples", "seed", "chains", "collapse", "symmetry"))
+        return by("purification", ensemble=removed | {"method": "purification"})
+    if warm and first.chain.cells and len(points) == 1:
+        sampling = {"samples": 96 if repeat else 24, "seed": int(repeat), "chains": 2, "symmetry": None}
+        return by("symetts", ensemble=sampling | {"method": "symetts"})
+    if warm and not first.chain.cells:
+        changes = {"ensemble": {"method": "purification", "symmetry": None}}
+        changes |= {"structure_factor": {"elastic": False, "transform": "plane_wave"}} if table else {}
+        lengths = [size * (SHORTEST // 2 // size) * n for n in (2, 3, 4)]
+        runs = [computed(_changed(tables, model={"sites": each}, **changes)) for each in lengths]
+        return [_bulk(point, chains) for point, *chains in zip(points, *runs, strict=True)]
+    finer = {"tolerance": tables.get("accuracy", {}).get("tolerance", 0.01) / 4}
+    return by("finer run", accuracy=finer, ensemble={"symmetry": None})
+
+
+def sum_rules(point, found):
+    """Readings that follow from the job, or from the point's other readings."""
+    chain, table, readings = point.chain, point.tables.get("structure_factor", {}), {}
+    if not np.any(chain.fields) and not np.isinf(point.beta):
+        readings["magnetization"] = Reading(0.0)
+    if "correlators" not in found:
+        return Reference("sum rules", readings)
+    series = found["correlators"].value
+    readings["spectrum"] = Reading(point.transformed(series))
+    expected, systematic, error = np.full(series.shape, np.nan, complex), 0.0, np.zeros(series.shape)
+    conserved = "u1" in chain.symmetries() and np.allclose(chain.moments, [0, 0, 1], atol=1e-12)
+    if conserved and 0 < point.beta < np.inf and point.tables["model"]["name"] != "azurite":
+        # A conserved Sz has C(k = 0, t) = (T χ + M²) / N at all times.
+        count, chi, M = point.spins, found["susceptibility"], found["magnetization"]
+        elastic = bool(chain.cells) and table.get("elastic", True)
+        for row, line in enumerate(point.lines):
+            if (line["component"], line["k"]) == ("zz", 0) and "source" not in table:
+                expected[row] = (chi.value / point.beta + elastic * M.value**2) / count
+                error[row] = (chi.error / point.beta + elastic * 2 * abs(M.value) * M.error) / count
+                off = (chi.systematic / point.beta + elastic * 2 * abs(M.value) * M.systematic) / count
+                systematic = point.norm("correlators", np.array([[off]]))
+    if not np.isnan(expected).all():
+        readings["correlators"] = Reading(expected, error, systematic)
+    return Reference("sum rules", readings)
