@@ -40,13 +40,12 @@ def _miniature(point: Point) -> Point:
         finite, infinite = replace(finite, cell=_TWISTED), replace(infinite, cell=_TWISTED)
     point = replace(point, field_factor=1.0, symmetry="su2" if point.symmetry == "su2" else "u1")
     if point.chain.infinite:
-        # It is hot, or else saturated, so its bonds stay small.
+        # It is hot, so its bonds stay small. A ground state takes the same kernels.
         dynamics = dynamics and replace(
             dynamics, components=("xx",), evolution=replace(dynamics.evolution, cutoff=1e-3)
         )
-        beta = point.beta if math.isinf(point.beta) else 0.1
         return replace(
-            point, chain=infinite, field=3.0, beta=beta, symmetry="u1", cooling=_RULES, dynamics=dynamics
+            point, chain=infinite, field=3.0, beta=0.1, symmetry="u1", cooling=_RULES, dynamics=dynamics
         )
     beta = point.beta if math.isinf(point.beta) else 1.0
     return replace(point, chain=finite, field=0.0, beta=beta, cooling=_RULES, dynamics=dynamics)

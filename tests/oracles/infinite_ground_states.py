@@ -49,7 +49,9 @@ def ising(spins, bonds, field, anisotropy=0.0):
     cells = np.array(list(product(*(s - np.arange(2 * s + 1) for s in spins))))
     exchange = anisotropy * np.sum(cells**2, axis=1)[:, None] + np.zeros(len(cells))
     for first, second, offset, strength in bonds:
-        exchange += strength * cells[:, first, None] * (cells[:, second] if offset else cells[:, second, None])
+        exchange += (
+            strength * cells[:, first, None] * (cells[:, second] if offset else cells[:, second, None])
+        )
 
     def lowest(h):
         step = paths = exchange - h * cells.sum(axis=1)[:, None]
@@ -75,7 +77,9 @@ def clusters(model):
 def saturated(spin, exchanges, delta, above):
     """An XXZ chain with further neighbours, in a field that is this far above the lowest magnon's."""
     k, offsets = np.linspace(0, np.pi, 20001), range(1, len(exchanges) + 1)
-    band = reduce(np.add, (2 * spin * J * (np.cos(r * k) - delta) for r, J in zip(offsets, exchanges, strict=True)))
+    band = reduce(
+        np.add, (2 * spin * J * (np.cos(r * k) - delta) for r, J in zip(offsets, exchanges, strict=True))
+    )
     field = max(0.0, -band.min()) + above
     couplings = [coupling(0, 0, r, J, delta=delta) for r, J in zip(offsets, exchanges, strict=True)]
     model = {"spins": [spin], "couplings": couplings, "field": field}
@@ -107,7 +111,9 @@ def _random_clusters(rng):
             return clusters(model | {"couplings": couplings, "field": _field(rng, 2)})
     spins = [[0.5, 0.5], [0.5, 1], [0.5, 0.5, 0.5], [1, 1]][rng.integers(4)]
     delta = rng.choice([1, round(rng.uniform(0, 2), 2)])
-    couplings = [coupling(i, i + 1, 0, _coupling(rng), delta=delta) for i in range(len(spins) - 1)]
+    couplings = [
+        coupling(i, i + 1, 0, _coupling(rng) * np.array([1, 1, delta])) for i in range(len(spins) - 1)
+    ]
     return clusters({"spins": spins, "couplings": couplings, "field": _field(rng, 2)})
 
 

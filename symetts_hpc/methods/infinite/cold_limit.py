@@ -1,11 +1,13 @@
 """The energy and Sz per spin at T = 0, as the limit of cooling.
 
-The purification assumes no period and no magnetization, and cannot get stuck in the wrong phase. Without a
-gap both quantities approach their limits as T², and with one they settle faster.
+The purification assumes no period and no magnetization. Without a gap both quantities approach their limits
+as T², and with one they settle faster. But cooling cannot see a field far below its last temperature, and
+truncation may drop the phase that would win at a lower one.
 """
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +17,18 @@ from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import thermodynamics
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.thermodynamics import INTERVALS, Stretch, bounds, interpolated
+from symetts_hpc.methods.refinement import LEVEL_RATIO, Trial, refined
 from symetts_hpc.models.scales import fineness
 
 FIRST_STRETCH, LAST_STRETCH, LAST_OF_A_CHECK = 4, 9, 6
-FINEST_LEVEL = 2
+GAPLESS_RATIO = 2.0
+"""The error of one level over that of the next, at T = 0 without a gap, as on the Heisenberg chain."""
 LARGE_BOND = 200
 """Multiplets, at which cooling ends with the error that it has."""
 FROZEN = 0.06
 """An entropy per spin below which no weak coupling can still be waiting for a lower temperature."""
+SMOOTH_ERROR = 5e-3
+"""Of the Sz per spin of a relaxed state without symmetry, where Sz is conserved and is on no plateau."""
 _T_SQUARED = 1 / np.array([0.5, 0.75, 1.0]) ** 2
 
 
@@ -32,10 +38,43 @@ class Limit(NamedTuple):
     errors: np.ndarray
     beta: float
     """That cooling reached."""
-    last: np.ndarray
-    """The means at that β. No ground state has a higher energy."""
-    frozen: bool
+    energies: np.ndarray
+    magnetizations: np.ndarray
+    """At a half, at three quarters and at the whole of that β."""
+    entropy: float
     capped: bool
+    large: bool
+    """Whether the size of the bonds has ended the cooling."""
+
+    @property
+    def frozen(self) -> bool:
+        return self.entropy <= FROZEN
+
+    @property
+    def free_energy(self) -> float:
+        """No state has a lower energy, unless cooling has lost a phase."""
+        return float(self.energies[-1] - self.entropy / self.beta)
+
+    @property
+    def drift(self) -> float:
+        """Of the magnetization, in the last half of the cooling."""
+        return float(np.ptp(self.magnetizations))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the magnetization changes without slowing down."""
+        early, late = np.abs(np.diff(self.magnetizations))
+        return bool(late > max(early / 2, 1e-9))
+
+    def heads_for(self, magnetization: float) -> bool:
+        """Whether the distance to it falls faster than √T, which is the law at the edge of a plateau."""
+        first, middle, last = self.magnetizations - magnetization
+        return bool(first * last > 0 and abs(last) < abs(middle) and abs(last) < 0.6 * abs(first))
+
+    def is_blind_to(self, magnetization: float, field: float) -> bool:
+        """Whether it is still too warm for the field to have turned moments of this size."""
+        lacking = magnetization**2 - magnetization * self.magnetizations[-1]
+        return bool(self.beta * abs(field) < 2 and lacking > SMOOTH_ERROR * abs(magnetization))
 
 
 def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +85,12 @@ def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(quadratic, late, means[2]), np.where(quadratic, bent / 2, 3 * np.abs(means[2] - means[1]))
 
 
+def _follows_curie(magnetizations: np.ndarray, beta_field: float) -> bool:
+    """Whether M grows about as β or faster, with a Curie constant that truncation cannot have made."""
+    _, middle, last = np.abs(magnetizations)
+    return bool(last > max(1.2 * middle, 0.01 * abs(beta_field), 1e-9))
+
+
 def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: Pulse) -> Limit:
     if point.cooling.refines:
         point = replace(point, cooling=thermodynamics.default_cooling(point, point.cooling.order))
@@ -54,13 +99,15 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
         stretch = Stretch(thermodynamics.name_of(point), level, number)
         nodes, beta = cooling.nodes(stretch), bounds(point, number)[1]
         end = interpolated(point, number, nodes, beta)
-        means, errors = _extrapolated(nodes[:: INTERVALS // 2, :2])
-        if (entropy := end.log_partition + beta * end.energy) > FROZEN:
+        rows, entropy = nodes[:: INTERVALS // 2, :2], end.log_partition + beta * end.energy
+        means, errors = _extrapolated(rows)
+        if entropy > FROZEN:
             errors = np.maximum(errors, [entropy / beta, entropy if point.polarized else 0.0])
-        limit = Limit(means, errors, beta, nodes[-1, :2], entropy <= FROZEN, bool(end.capped))
-        if limit.frozen and (errors <= targets).all():
-            break
-        if cooling.largest_bond(stretch) > LARGE_BOND:
+        if _follows_curie(rows[:, 1], beta * point.field):
+            errors[1] = max(point.chain.cell.two_spins) / 2
+        large = cooling.largest_bond(stretch) > LARGE_BOND
+        limit = Limit(means, errors, beta, rows[:, 0], rows[:, 1], entropy, bool(end.capped), large)
+        if large or (limit.frozen and (errors <= targets).all()):
             break
     return limit
 
@@ -78,15 +125,15 @@ def rough_limit(point: Point, pulse: Pulse) -> Limit:
 def refined_limit(point: Point, pulse: Pulse) -> Limit:
     """A coarse level stops cooling sooner, since its truncation error grows with β."""
     targets, last = np.array(thermodynamics.static_targets(point)), _last_stretch(point)
-    earlier = _at_level(point, 0, 8 * targets, last, pulse)
-    for level in range(1, FINEST_LEVEL + 1):
-        limit = _at_level(point, level, (3 if level == 1 else 1.5) * targets, last, pulse)
-        errors = thermodynamics.ERROR_PER_CHANGE * np.abs(limit.means - earlier.means)
-        if (
-            not point.cooling.refines
-            or limit.capped
-            or (errors <= np.maximum(targets, limit.errors / 2)).all()
-        ):
-            break
-        earlier = limit
-    return limit._replace(errors=np.hypot(limit.errors, errors))
+
+    @cache
+    def limit_at(level: int) -> Limit:
+        return _at_level(point, level, targets * max(1.5, 8 / LEVEL_RATIO**level), last, pulse)
+
+    def trial(level: int) -> Trial:
+        limit = limit_at(level)
+        final = not point.cooling.refines or limit.capped or limit.large
+        return Trial(limit.means, np.maximum(2 * targets, limit.errors), final=final)
+
+    level, errors = refined(trial, GAPLESS_RATIO)
+    return limit_at(level)._replace(errors=np.hypot(limit_at(level).errors, errors))

@@ -4,7 +4,7 @@ The limit of cooling checks the state, and gives the static quantities wherever 
 has no symmetry: the Sz of such a state drifts by about 1e-3.
 """
 
-import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,17 @@ import numpy as np
 from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.method import Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods.infinite.cold_limit import Limit, refined_limit, rough_limit
-from symetts_hpc.methods.infinite.relaxing import Relaxed, Relaxer
+from symetts_hpc.methods.infinite.cold_limit import (
+    GAPLESS_RATIO,
+    SMOOTH_ERROR,
+    Limit,
+    refined_limit,
+    rough_limit,
+)
+from symetts_hpc.methods.infinite.mean_field import Blocks, has_small_blocks
+from symetts_hpc.methods.infinite.relaxing import Relaxer
 from symetts_hpc.methods.infinite.thermodynamics import name_of, static_targets
-from symetts_hpc.methods.refinement import lower_cap
+from symetts_hpc.methods.refinement import MOST_ROUNDS, Trial, at_level, refined
 from symetts_hpc.models.scales import fineness
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure, one_of
@@ -23,11 +30,8 @@ from symetts_hpc.mps.uniform.period import period_of, repeated
 from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.symmetry import NONE, U1, Z2
 
-FINEST_LEVEL = 5
-STEP_FACTOR, CUTOFF_FACTOR = 1.2, 3.0
-ERROR_PER_CHANGE = 0.5
-STRICTER = 0.5
-"""On the energy's target: a ground state's far correlations converge more slowly than its energy."""
+OTHER_PHASE = 0.05
+"""States whose magnetizations per spin differ by more are in different phases."""
 _SYMMETRIES = NONE, U1, Z2
 
 
@@ -52,59 +56,104 @@ class GroundState(NamedTuple):
 class _Search:
     def __init__(self, point: Point, pulse: Pulse) -> None:
         self.point, self.pulse, self.relaxer = point, pulse, Relaxer(point, pulse)
+        self.field = abs(point.zeeman)
         energy_target, magnetization_target = static_targets(point)
         self.targets = np.array([energy_target * fineness(point.chain), magnetization_target])
         self.longest = LONGEST_PERIOD * len(period_of(point.chain).sites)
 
+    def _is_smooth(self, ring: Ring) -> bool:
+        """Whether Sz is conserved but on no plateau, so that relaxing hardly moves it."""
+        return self.point.polarized and self.point.chain.conserves_sz and ring.symmetry is not U1
+
     def refined(self, ring: Ring, limit: Limit | None = None) -> GroundState:
-        """Until two levels agree, or until the energy is close to that of the limit."""
-        rules, field = self.point.cooling, abs(self.point.zeeman)
-        targets = np.array([self.targets[0] * STRICTER, np.inf if limit else self.targets[1]])
-        earlier, before = ring, Relaxed(math.inf, math.inf)
-        sz = float(limit.means[1]) if limit and self.point.chain.conserves_moment else None
-        for level in range(FINEST_LEVEL + 1):
-            earlier = ring.copy()
-            step = rules.step / STEP_FACTOR ** (level - 1)
-            cutoff = rules.cutoff / CUTOFF_FACTOR ** (level - 1)
-            looseness, cap = (0.5, rules.max_bond) if level else (2.0, lower_cap(rules.max_bond))
-            now = self.relaxer.relax(ring, field, step, cutoff, looseness * targets, sz, cap)
-            errors = ERROR_PER_CHANGE * np.abs(np.subtract(now[:2], before[:2])) + now[2:]
+        """Until the errors meet their targets, or until the energy is close to that of the limit."""
+        point, rings = self.point, [ring.copy()]
+        settles = point.polarized and not limit and not self._is_smooth(ring)
+        targets = np.array([self.targets[0], self.targets[1] if settles else np.inf])
+        sz = float(limit.means[1]) if limit and point.chain.conserves_moment else None
+
+        @cache
+        def trial(level: int) -> Trial:
+            settled = targets * [0.25, 0.5] * (1 if level else 4)
+            now = self.relaxer.relax(ring, self.field, at_level(point.cooling, level), settled, sz)
+            rings.append(ring.copy())
             close = limit is not None and now.energy - limit.means[0] <= self.targets[0] + limit.errors[0]
-            if level and (not rules.refines or ring.capped or close or (errors <= targets).all()):
-                break
-            before = now
+            final = not point.cooling.refines or ring.capped or close or level > MOST_ROUNDS
+            return Trial(now.means, targets, now.losses + now.drifts, final)
+
+        # Two levels often keep the same states, which `refined` would take for the end of all progress.
+        trial(skipped := 0)
+        while not (first := trial(skipped + 1)).final and (first.unseen > targets).any():
+            skipped += 1
+        level, errors = refined(lambda level: trial(skipped + level), GAPLESS_RATIO)
         # A weak order shows only at a fine level, as a sum of its shifts.
-        chosen = one_of(ring) if self.point.dynamics else None
+        chosen = one_of(ring) if point.dynamics else None
         if chosen is not None and len(ring) < len(chosen) <= self.longest:
             return self.refined(chosen, limit)
-        return GroundState(ring, earlier, now.energy, now.magnetization, errors[0], errors[1], ring.capped)
+        energy, magnetization = trial(skipped + level).values.tolist()
+        if self._is_smooth(ring):
+            errors[1] = max(errors[1], SMOOTH_ERROR)
+        return GroundState(ring, rings[-2], energy, magnetization, errors[0], errors[1], ring.capped)
+
+    def _is_undercut(self, state: GroundState, limit: Limit) -> bool:
+        return bool(state.energy - limit.energies[-1] > 3 * state.energy_error + self.targets[0])
 
     def _checked(self, state: GroundState, limit: Limit) -> GroundState | None:
         """With an error of Sz that is no smaller than the limit can confirm. None if the limit refutes it."""
-        excess, misfit = state.energy - limit.last[0], abs(state.magnetization - limit.means[1])
-        if excess > 3 * state.energy_error + self.targets[0]:
+        if self._is_undercut(state, limit):
             return None
-        if not limit.frozen and -excess < 3 * state.energy_error + self.targets[0]:
-            return state._replace(magnetization=limit.means[1], degenerate_beta=limit.beta)
+        magnetization, error = limit.means[1], limit.errors[1]
+        if self.point.polarized and (
+            limit.is_blind_to(state.magnetization, self.point.field)
+            or (error > self.targets[1] and limit.heads_for(state.magnetization))
+        ):
+            return state
+        if not limit.frozen and limit.energies[-1] - state.energy < 3 * state.energy_error + self.targets[0]:
+            error = error if limit.drifts else limit.drift
+            return state._replace(
+                magnetization=magnetization, magnetization_error=error, degenerate_beta=limit.beta
+            )
         if not self.point.polarized:
             return state
+        misfit = abs(state.magnetization - magnetization)
         # A small gap can look like T² for a while, and the extrapolation then overshoots.
-        if misfit > 3 * limit.errors[1] + abs(limit.means[1] - limit.last[1]) + self.targets[1]:
+        if misfit > 3 * error + abs(magnetization - limit.magnetizations[-1]) + self.targets[1]:
             return None
         return state._replace(magnetization_error=max(state.magnetization_error, misfit))
 
     def run(self) -> GroundState:
-        point, ring = self.point, self.relaxer.start()
-        drifts = point.polarized and point.chain.conserves_sz
+        point, pulse = self.point, self.pulse
+        blocks = Blocks(point.chain, self.field) if has_small_blocks(point.chain) else None
+        if blocks and (exact := blocks.exact_state()):
+            energy, magnetization = self.relaxer.measured(exact, self.field).tolist()
+            return GroundState(exact, exact, energy, magnetization, blocks.rounding, blocks.mixing, False)
+        ring = self.relaxer.start(blocks.lowest_product(pulse) if blocks else None)
         if not fits_ancillas(point.chain):
             return self.refined(ring)
-        state = self.refined(ring) if ring.symmetry is U1 or not drifts else None
-        if state and (checked := self._checked(state, rough_limit(point, self.pulse))):
+        state = None if self._is_smooth(ring) else self.refined(ring)
+        checked = state and self._checked(state, rough_limit(point, pulse))
+        if (
+            state
+            and checked
+            and checked.magnetization_error <= max(self.targets[1], state.magnetization_error)
+        ):
             return checked
-        limit = refined_limit(point, self.pulse)
-        if not limit.frozen and (checked := self._checked(state := state or self.refined(ring), limit)):
-            return checked
-        (energy, magnetization), errors = limit.means.tolist(), limit.errors.tolist()
+        limit = refined_limit(point, pulse)
+        energy, magnetization = self.relaxer.measured(ring, self.field)
+        rivals = point.polarized and abs(magnetization - limit.means[1]) > OTHER_PHASE
+        if rivals and energy < limit.free_energy - 3 * limit.errors[0]:  # cooling has lost this phase
+            return state or self.refined(ring)
+        if state or not limit.frozen:
+            checked = self._checked(state := state or self.refined(ring), limit)
+            if checked and checked.magnetization_error <= max(self.targets[1], limit.errors[1]):
+                return checked
+        if rivals and energy < limit.energies[-1] + limit.errors[0]:  # the energies cannot decide
+            limit = limit._replace(errors=np.maximum(limit.errors, [0, abs(magnetization - limit.means[1])]))
+        return self._from_limit(limit, ring, state)
+
+    def _from_limit(self, limit: Limit, ring: Ring, state: GroundState | None) -> GroundState:
+        """The static quantities are the limit's, and a state is needed only for spectra."""
+        point, (energy, magnetization), errors = self.point, limit.means.tolist(), limit.errors.tolist()
         statics = GroundState(ring, ring, energy, magnetization, errors[0], errors[1], limit.capped)
         if point.dynamics is None:
             return statics

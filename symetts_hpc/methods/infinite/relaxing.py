@@ -6,14 +6,17 @@ is used only if its magnetization fits. A parity is used if that state has not b
 """
 
 import math
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from symetts_hpc.calculation import activity
+from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods.infinite.mean_field import ROUNDING
 from symetts_hpc.models.axes import abelian_symmetry
 from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
 from symetts_hpc.mps.operators import SZ, single
@@ -37,16 +40,25 @@ BROKEN = 0.02
 """A rough state with a larger mean of a spin has broken a symmetry that forbids it."""
 PLATEAU = 1e-4
 """The distance of Sz per spin from a whole number of flips in the period, below which it counts as that."""
+ENERGY_PER_LOSS, MOMENT_PER_LOSS = 4.0, 0.5
+"""A step τ gives a state that is missing the share (τW)² of its weight, where W is the bandwidth. So a step
+that discards the weight d per spin shows that about w = d / (τW)² is missing. The energy is then off by these
+times W w, and a magnetization that is not conserved by these times √w. On gapped XY chains, the true factors
+were 0.6 to 8 and up to 1.5."""
 
 
 class Relaxed(NamedTuple):
-    """Per spin."""
+    """Each holds the energy and the magnetization per spin."""
 
-    energy: float
-    magnetization: float
-    energy_drift: float = 0.0
-    magnetization_drift: float = 0.0
+    means: np.ndarray
+    drifts: np.ndarray
     """In the last half of the imaginary time."""
+    losses: np.ndarray
+    """The errors that the discarded weight stands for."""
+
+    @property
+    def energy(self) -> float:
+        return float(self.means[0])
 
 
 def _product(period: Period, symmetry: Abelian, spins: list[np.ndarray], changes: list[int]) -> Ring:
@@ -82,27 +94,28 @@ def _nearest_product(rough: Ring, symmetry: Abelian, charge: int) -> Ring:
 class Relaxer:
     def __init__(self, point: Point, pulse: Pulse) -> None:
         self.point, self.pulse = point, pulse
+        self._rough_rules = replace(point.cooling, cutoff=ROUGH_CUTOFF * fineness(point.chain))
 
-    def _measured(self, ring: Ring, field: float) -> np.ndarray:
+    def measured(self, ring: Ring, field: float) -> np.ndarray:
         energy = expectations.exchange_energy(ring) - (field * expectations.sz(ring) if field else 0.0)
         return np.array([energy, expectations.magnetization(ring, self.point.chain)])
 
+    def _losses(self, ring: Ring, step: float) -> np.ndarray:
+        chain, scale = self.point.chain, energy_scale(self.point.chain)
+        missing = max(ring.discarded, 0.0) / ring.period.spin_count / (step * scale) ** 2
+        fixed = not self.point.polarized or (ring.symmetry is U1 and chain.conserves_moment)
+        moment = 0.0 if fixed else MOMENT_PER_LOSS * math.sqrt(missing)
+        return np.array([ENERGY_PER_LOSS * scale * missing, moment])
+
     def relax(
-        self,
-        ring: Ring,
-        field: float,
-        step: float,
-        cutoff: float,
-        targets: np.ndarray,
-        sz: float | None = None,
-        max_bond: int | None = None,
+        self, ring: Ring, field: float, rules: Evolution, targets: np.ndarray, sz: float | None = None
     ) -> Relaxed:
         """In stretches that double in length, until one changes the means by less than the targets.
 
         Without a symmetry the state may never settle. It then ends as the lowest that was met. Its Sz moves
         very slowly, and is steered to `sz` by the field, if that is known.
         """
-        rules, ring.capped = self.point.cooling, False
+        step, cutoff, ring.capped = rules.step, rules.cutoff, False
         propagator = Propagator(step, BLOCK, rules.order, 0.0 if ring.symmetry is U1 else field)
         blocks = min(math.ceil(30 / fine_scale(self.point.chain) / (BLOCK * step)), MOST_BLOCKS)
         means, lowest = np.full(2, np.inf), ring
@@ -110,12 +123,12 @@ class Relaxer:
             earlier = means
             for left in reversed(range(blocks)):
                 ring.discarded = 0.0
-                ring.cool(propagator, ring.rule(cutoff, max_bond or rules.max_bond), self.pulse)
+                ring.cool(propagator, ring.rule(cutoff, rules.max_bond), self.pulse)
                 ring.discarded /= BLOCK
                 if left % BLOCKS_PER_LOOK == 0:
                     ring.canonical(SPARE * cutoff)
                     activity.note(activity.Activity(ring.bond_dimension(), math.inf))
-                    if (now := self._measured(ring, field))[0] < means[0] or ring.symmetry is not NONE:
+                    if (now := self.measured(ring, field))[0] < means[0] or ring.symmetry is not NONE:
                         means, lowest = now, ring.copy()
                     if sz is not None:
                         push = (sz - now[1]) / (2 * expectations.sz_variance(ring) + 1e-4)
@@ -124,10 +137,10 @@ class Relaxer:
             drifts = np.abs(means - earlier)
             if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
                 ring.tensors, ring.weights = lowest.tensors, lowest.weights
-                return Relaxed(*means.tolist(), *drifts.tolist())
+                return Relaxed(means, drifts, self._losses(ring, step))
             blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
 
-    def _rough(self, field: float, cutoff: float, targets: np.ndarray) -> Ring:
+    def _rough(self, field: float, targets: np.ndarray) -> Ring:
         """The lowest of some random starts, with the shortest period that can hold its order."""
         rng, best = np.random.default_rng(0), []
         for times in range(1, LONGEST_PERIOD + 1):
@@ -135,7 +148,7 @@ class Relaxer:
             for _ in range(STARTS):
                 spins = [rng.normal(size=two_s + 1) for two_s in _two_spins(period)]
                 ring = _product(period, NONE, spins, [0] * len(spins))
-                found.append((self.relax(ring, field, self.point.cooling.step, cutoff, targets).energy, ring))
+                found.append((self.relax(ring, field, self._rough_rules, targets).energy, ring))
             found.sort(key=lambda pair: pair[0])
             best.append(found[0])
             lowest = min(energy for energy, _ in best)
@@ -157,18 +170,20 @@ class Relaxer:
         ring = _nearest_product(rough, Z2, charge)
         return _nearest_product(lengthened(rough, 2), Z2, 2 * charge) if ring.charge else ring
 
-    def start(self) -> Ring:
-        """A roughly relaxed state, with the symmetry that suits it."""
-        chain, field = self.point.chain, abs(self.point.zeeman)
-        scale, cutoff = energy_scale(chain), ROUGH_CUTOFF * fineness(chain)
-        step, loose = self.point.cooling.step, np.array([1e-4 * fine_scale(chain), 1e-2])
+    def start(self, product: Ring | None) -> Ring:
+        """A roughly relaxed state, with the symmetry that suits it. `product` is the best of mean field."""
+        chain, field, rules = self.point.chain, abs(self.point.zeeman), self._rough_rules
+        loose, tight = np.array([[1e-4, 1e-2], [1e-5, PLATEAU / 2]]) * [fine_scale(chain), 1]
         # A faint field turns a ferromagnet or a ferrimagnet to z.
         probe = max(field, 0.01 * fine_scale(chain) if chain.isotropic else 0.0)
-        rough = self._rough(probe, cutoff, loose)
-        relaxed = self.relax(rough, probe, step, cutoff, np.array([1e-5 * fine_scale(chain), PLATEAU / 2]))
+        rough = self._rough(probe, loose)
+        noise = self.relax(rough, probe, rules, tight).losses[0] + ROUNDING * energy_scale(chain)
+        if product is not None:
+            gain = self.measured(rough, field)[0] - self.relax(product, field, rules, tight).energy
+            # Truncation can hide what a weak field gains, and only the product has surely turned to it.
+            if gain > (-noise if len(product) <= len(rough) else noise) and is_pure(product):
+                rough, probe = product, field
         if (symmetric := self._symmetric_start(rough)) is None:
             return rough
-        close_enough = (
-            self.relax(symmetric, probe, step, cutoff, loose / 10).energy <= relaxed.energy + 3e-4 * scale
-        )
-        return symmetric if close_enough else rough
+        excess = self.relax(symmetric, probe, rules, loose / 10).energy - self.measured(rough, probe)[0]
+        return symmetric if excess <= 3e-4 * energy_scale(chain) else rough

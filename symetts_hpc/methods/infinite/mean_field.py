@@ -1,0 +1,118 @@
+"""The lowest product of states of short blocks of spins, as a start for relaxing.
+
+Imaginary time needs a time 1/h to turn a moment to a weak field h, and may never leave a wrong Ising
+configuration. Diagonalizing each block in the mean field of its neighbours does both at once. The blocks are
+long enough that only neighbours are coupled, so H = Σ h(b, b + 1).
+"""
+
+import math
+
+import numpy as np
+
+from symetts_hpc.calculation.limits import GATE_STATES
+from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.scales import energy_scale
+from symetts_hpc.mps.lattice import ChainTerms, hamiltonian_matrix, total_sz
+from symetts_hpc.mps.state import without_labels
+from symetts_hpc.mps.uniform.order import LONGEST_PERIOD
+from symetts_hpc.mps.uniform.period import period_of, repeated
+from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.symmetry import NONE
+
+STARTS, MOST_SWEEPS = 16, 40
+ROUNDING = 1e-12
+"""Of the bandwidth. Energies that are closer count as equal."""
+
+
+def has_small_blocks(chain: Chain) -> bool:
+    """Whether two of them fit a dense matrix."""
+    period = period_of(chain)
+    return math.prod(len(site.leg) for site in period.sites[: period.repeat]) ** 2 <= GATE_STATES
+
+
+class Blocks:
+    """The sites after which H repeats form a block. It starts where the weakest couplings are cut."""
+
+    def __init__(self, chain: Chain, field: float) -> None:
+        self.period, self.rounding = period_of(chain), ROUNDING * energy_scale(chain)
+        size, longer, bonds = self.period.repeat, repeated(self.period, 4), chain.bonds
+        cuts = longer.spins[len(self.period.sites) :]  # clear of the chain's first end
+
+        def strength_across(site: int) -> float:
+            return sum(abs(each.strength) for left, right, each in bonds if left < cuts[site] <= right)
+
+        self.first = min(range(size), key=strength_across)
+        self.sites = longer.sites[self.first : self.first + size]
+        start, middle, end = cuts[self.first :: size][:3]
+        terms = ChainTerms(chain).within(range(start, end), lambda i, j: 1 if i < middle <= j else 0.5)
+        self.pair = hamiltonian_matrix(2 * self.sites, terms) - field / 2 * total_sz(*2 * self.sites).matrix
+        """h(b, b + 1), with half of all that lies within either block."""
+        self.states, (energies, vectors) = math.isqrt(len(self.pair)), np.linalg.eigh(self.pair)
+        self._lowest = vectors[:, 0]
+        self.mixing = ROUNDING + 1e-14 * np.ptp(energies) / max(energies[1] - energies[0], 1e-300)
+        """The amplitude of other levels that rounding may leave in the lowest."""
+
+    def exact_state(self) -> Ring | None:
+        """The ground state, if it is unique and the same in every block, as in a saturated chain.
+
+        No state has less energy in each block than the lowest level of h(b, b + 1). If that level is a single
+        state a ⊗ a, then the product of a on all blocks reaches this bound, and no other state does.
+        """
+        own = np.linalg.svd(self._lowest.reshape(self.states, -1))[0][:, 0]
+        if (
+            self.mixing > 1e-3
+            or np.linalg.norm(self._lowest - (both := np.kron(own, own)) * np.vdot(both, self._lowest))
+            > self.mixing
+        ):
+            return None
+        return self._ring([own] * (len(self.period.sites) // len(self.sites)))
+
+    def _swept(self, count: int, pulse: Pulse) -> tuple[float, np.ndarray]:
+        """The lowest energy per block, and the vectors, that sweeps find with a period of so many blocks."""
+        size, rng = self.states, np.random.default_rng(count)
+        # <h> = ρ(b) · coupling · ρ(b + 1), for flattened density matrices ρ_ij = conj(v_i) v_j.
+        coupling = self.pair.reshape([size] * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
+        vectors = rng.normal(size=(count, STARTS, size)).astype(self.pair.dtype)
+        vectors[:, : STARTS // 2] = np.eye(size)[rng.integers(size, size=(count, STARTS // 2))]
+        vectors /= np.linalg.norm(vectors, axis=-1, keepdims=True)
+        densities = (vectors[..., None] * vectors[:, :, None]).reshape(count, STARTS, -1)
+        densities[:, 0] = np.eye(size).ravel() / size  # so that the field alone turns the first block
+        energies = np.full(STARTS, np.inf)
+        for _ in range(MOST_SWEEPS):
+            for block in range(count):
+                mean_field = densities[block - 1] @ coupling + densities[(block + 1) % count] @ coupling.T
+                vectors[block] = own = np.linalg.eigh(mean_field.reshape(-1, size, size))[1][..., 0]
+                densities[block] = (own.conj()[..., None] * own[:, None]).reshape(STARTS, -1)
+            earlier = energies
+            energies = np.sum(densities @ coupling * np.roll(densities, -1, 0), axis=(0, 2)).real / count
+            if np.abs(energies - earlier).max() < self.rounding:
+                break
+            if pulse:
+                pulse()
+        best = int(np.argmax(energies <= energies.min() + self.rounding))
+        return energies[best], vectors[:, best]
+
+    def lowest_product(self, pulse: Pulse) -> Ring:
+        """With the shortest period that reaches its energy."""
+        count = len(self.period.sites) // len(self.sites)
+        found = [self._swept(times * count, pulse) for times in range(1, LONGEST_PERIOD + 1)]
+        lowest = min(energy for energy, _ in found)
+        return self._ring(next(list(each) for energy, each in found if energy <= lowest + self.rounding))
+
+    def _ring(self, vectors: list[np.ndarray]) -> Ring:
+        tensors = []
+        for vector in reversed(vectors):
+            rest = vector[:, None]
+            for site in reversed(self.sites):
+                shape = -1, len(site.leg), rest.shape[1]
+                left, values, right = np.linalg.svd(
+                    rest.reshape(-1, shape[1] * shape[2]), full_matrices=False
+                )
+                rest = left * values
+                tensors.insert(0, without_labels(right.reshape(shape), site.leg))
+        tensors = tensors[-self.first :] + tensors[: -self.first] if self.first else tensors
+        weights = [np.ones(tensor.left.sizes[0]) for tensor in tensors]
+        ring = Ring(repeated(self.period, len(tensors) // len(self.period.sites)), NONE, tensors, weights)
+        ring.canonical(0.0)
+        return ring
