@@ -13,7 +13,6 @@ import numpy as np
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES
 from symetts_hpc.calculation.findings import Finding
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.models.operators import linear
 
 STANDARD_ERRORS, SYSTEMATIC_ERRORS = 5, 3
 """A right value lies within so many of each."""
@@ -61,18 +60,6 @@ def _neighbours(along: np.ndarray, held: np.ndarray, count: int) -> tuple[np.nda
     return tuple(runs[held[runs[:, 0]] == held[runs[:, -1]]].T)
 
 
-def _is_even_without_field(point: Point) -> bool:
-    """Whether the applied field is all that breaks time reversal."""
-    cell = point.chain.cell
-    fields = point.field * point.chain.moments - [0, 0, point.zeeman]
-    for spin, (two_s, field) in enumerate(zip(cell.two_spins, fields, strict=True)):
-        odd = [term.operator for term in cell.one_spin_terms if term.spins == (spin,)]
-        odd = [each for each in (*odd, linear(field)) if not each.even]
-        if not np.allclose(sum(each.matrix([two_s]) for each in odd), 0, atol=ROUNDING):
-            return False
-    return all(term.operator.even for term in cell.two_spin_terms)
-
-
 class _Grid:
     """The static quantities of a job, each as [value or allowed error, point]."""
 
@@ -95,7 +82,7 @@ class _Grid:
         yield Test("the susceptibility is negative", each, _strains((-1, self.susceptibility)))
         yield Test("the entropy is negative", each, _strains((-1, self.entropy)))
         yield Test("the entropy exceeds that of free spins", each, _strains((1, self.entropy), bound=most))
-        if _is_even_without_field(self.first):
+        if self.first.even_without_field:
             against = _strains((-np.sign(self.field), self.magnetization))
             yield Test("the magnetization points against the field", each, against)
 

@@ -32,6 +32,7 @@ STATIC_FIELDS = (
     "systematic_specific_heat",
     "systematic_entropy",
     "systematic_log_weight",
+    "systematic_shift",
 )
 """Of a record: enough for `statics` and for the warnings about them."""
 

@@ -13,6 +13,7 @@ from symetts_hpc.models.trotter_error import second_order_error
 
 MAX_BOND = 2000
 SHORT_CHAIN = 12
+COOLING_CUTOFF = 1e-5
 CUTOFF_PER_TOLERANCE = 0.8
 """The default cutoffs go as this power of the tolerance."""
 LAYERS = {4: 8, 2: 2}
@@ -106,7 +107,7 @@ def cooling_step(chain: Chain, overrides: Overrides, error_share: float = 1.0) -
 def cooling(chain: Chain, beta: float, overrides: Overrides, error_share: float = 1.0) -> Evolution:
     """Settings for exp(−βH/2)."""
     steps = subdivisions(beta / 2, cooling_step(chain, overrides, error_share))
-    cutoff = (1e-6 if is_short(chain) else 1e-5) * cutoff_factor(overrides.tolerance)
+    cutoff = (1e-6 if is_short(chain) else COOLING_CUTOFF) * cutoff_factor(overrides.tolerance)
     return truncation(overrides, cutoff, overrides.order or 4, beta / 2 / steps)
 
 

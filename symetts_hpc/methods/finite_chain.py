@@ -6,10 +6,11 @@ imports the engine inside the functions that compute.
 
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from symetts_hpc.calculation.records import (
     TIMINGS,
     truncation_fields,
 )
-from symetts_hpc.methods import checks, defaults, refinement
+from symetts_hpc.methods import checks, defaults, refinement, susceptibility
 from symetts_hpc.methods.accuracy import estimates
 from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.models.chain import Chain
@@ -73,6 +74,14 @@ class Member:
         return self.zero_field_energy - (zeeman * self.sz if zeeman else 0.0)
 
 
+class Measured(NamedTuple):
+    members: list[Member]
+    values: dict[str, float]
+    """By their fields in the record."""
+    field_step: float
+    """Of the susceptibility, or 0 where that is a variance."""
+
+
 @dataclass(frozen=True)
 class Preparation(Method):
     """A subclass needs only a `name`, its `members` and a `caption`."""
@@ -99,18 +108,36 @@ class Preparation(Method):
         return point.zeeman
 
     def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
-        """The record's fields that are measured on the members."""
-        from symetts_hpc.mps import statics
-
-        member, energy = members[0], members[0].energy(point.zeeman)
-        of_energy, of_sz = statics.variances(member.state, point.zeeman, energy, point.cooling.cutoff)
+        """The record's fields that are measured on the members, apart from the two variances."""
         return {
-            "energy": energy,
-            "magnetization": member.magnetization,
-            "energy_variance": of_energy,
-            "magnetization_variance": of_sz * (point.chain.moment_per_sz or 0.0) ** 2,
+            "energy": members[0].energy(point.zeeman),
+            "magnetization": members[0].magnetization,
             **dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), math.nan),
         }
+
+    def measured(
+        self,
+        point: Point,
+        seed: np.ndarray | None,
+        members: list[Member],
+        pulse: Pulse,
+        field_step: float | None = None,
+    ) -> Measured:
+        """All the static fields of the record. A companion is told the field step of its susceptibility."""
+        from symetts_hpc.methods.cooling import energy_variance
+        from symetts_hpc.mps.statics import sz_variance
+
+        first, values = members[0], self.statics(point, seed, members)
+        values = {"energy_variance": 0.0, "magnetization_variance": 0.0, **values, **first.notes}
+        values["cooling_discarded"] = max(member.state.discarded for member in members)
+        values["cooling_capped"] = any(member.state.capped for member in members)
+        if math.isfinite(point.beta):
+            values["energy_variance"] = energy_variance(point, first.state, values["energy"], pulse)
+            if point.chain.conserves_moment:
+                of_sz = sz_variance(first.state, point.cooling.cutoff)
+                values["magnetization_variance"] = of_sz * (point.chain.moment_per_sz or 0.0) ** 2
+        step = susceptibility.step_for(point, first) if field_step is None else field_step
+        return Measured(members, values | susceptibility.record_fields(point, first, step), step)
 
     def cooling(self, chain: Chain, beta: float, overrides: Overrides) -> Evolution:
         return defaults.cooling(chain, beta, overrides)
@@ -122,25 +149,39 @@ class Preparation(Method):
     def companion_cooling(self, point: Point) -> Evolution:
         return refinement.companion_of(point.cooling, point.beta / 2)
 
+    def companion_ratio(self, point: Point) -> float:
+        """The error that is expected of the companion's cooling, over that of the point's."""
+        return refinement.error_ratio(self.companion_cooling(point), point.cooling)
+
     def companions(
         self, point: Point, rules: Evolution, seed: np.ndarray | None, shelf: Shelf, pulse: Pulse
     ) -> list[Member]:
         """The members again, with the rules of the companion."""
         return self.members(replace(point, cooling=rules), seed, shelf, pulse)
 
-    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
-        """The signed errors of a sample's energy, of its magnetization, and of ln P of its seed."""
+    def static_biases(self, point: Point, run: Measured, companion: Measured) -> dict[str, float]:
+        """The signed errors of a sample, by their fields in the record.
 
-        def measured(member: Member) -> np.ndarray:
-            return np.array([member.energy(point.zeeman), member.magnetization, 2 * member.state.log_norm])
+        Those of the susceptibility and the specific heat are of the part that lies within the sample.
+        """
 
-        ratio = refinement.error_ratio(self.companion_cooling(point), point.cooling)
-        return (measured(companions[0]) - measured(members[0])) * refinement.error_per_change(ratio)
+        def quantities(measured: Measured) -> dict[str, float]:
+            values = defaultdict(float, measured.values)
+            return {name: values[name] for name in ("energy", "magnetization", "entropy")} | {
+                "susceptibility": point.beta * values["magnetization_variance"],
+                "specific_heat": point.beta**2 * values["energy_variance"],
+                "log_weight": 2 * measured.members[0].state.log_norm,
+                "shift": values["magnetization_shift"],
+            }
+
+        own, coarse = quantities(run), quantities(companion)
+        share = refinement.error_per_change(self.companion_ratio(point))
+        return {f"systematic_{name}": (coarse[name] - own[name]) * share for name in own}
 
     def record_dtype(self, point: Point) -> np.dtype:
         scalars = [*STATIC_RECORD, *self.own_fields, *SYSTEMATIC_RECORD, ("systematic_log_weight", "f8")]
         if self.has_error_bars and not point.chain.conserves_moment:
-            scalars.append(("magnetization_shift", "f8"))
+            scalars += [("magnetization_shift", "f8"), ("systematic_shift", "f8")]
         if (dynamics := point.dynamics) is None:
             return np.dtype(scalars)
         compared = len(dynamics.momenta), len(dynamics.times[stepping_solver(dynamics).compared(dynamics)])

@@ -9,14 +9,14 @@ import numpy as np
 
 from symetts_hpc.calculation.method import Arrays, Pulse
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import defaults, susceptibility
+from symetts_hpc.methods import defaults
 from symetts_hpc.methods.response.central import Plan
 from symetts_hpc.methods.response.kicks import Kicks, Progress, measured_rows
 from symetts_hpc.methods.response.stepping import Stepper, stepping_solver
 from symetts_hpc.mps.state import Extent, State, load_states, save_states
 
 if TYPE_CHECKING:
-    from symetts_hpc.methods.finite_chain import Member, Preparation
+    from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 
 LAYERS_PER_MEASUREMENT = 2
 
@@ -40,11 +40,16 @@ class PartRun:
         pulse: Pulse,
         accompanies: "PartRun | None" = None,
         with_statics: bool = True,
+        measured: "Callable[[], Measured] | None" = None,
     ) -> None:
-        """A companion measures only what is compared, and kicks the cells that its run has kicked."""
+        """A companion measures only what is compared, and kicks the cells that its run has kicked.
+
+        `measured` gives the static quantities, if the caller has them already.
+        """
         self._method, self._point, self._prepare, self._pulse = method, point, members, pulse
         self._seed, self._brief = seed, accompanies is not None
         self._with_statics = with_statics and part == 0 and not self._brief
+        self._measured = measured or (lambda: method.measured(point, seed, self._members, pulse))
         self.work = 0.0
         """Of real time so far, in the unit of `work_of_layer`."""
         self._plans: list[Plan] = list(accompanies._plans) if accompanies else []
@@ -121,14 +126,9 @@ class PartRun:
             self._kicks.restore(saved)
 
     def _store_statics(self) -> None:
-        states = [member.state for member in self._members]
-        values = self._method.statics(self._point, self._seed, self._members)
-        values |= self._members[0].notes
-        values |= susceptibility.record_fields(self._point, self._members[0])
-        values["cooling_discarded"] = max(state.discarded for state in states)
-        values["cooling_capped"] = any(state.capped for state in states)
+        values = dict(self._measured().values)
         if self._point.dynamics:
-            values |= self._stepper.scalars(states[0])
+            values |= self._stepper.scalars(self._members[0].state)
         for name, value in values.items():
             self._record[name] = value
 

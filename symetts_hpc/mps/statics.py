@@ -37,7 +37,7 @@ def expectation(state: State, windows: Sequence[Window]) -> float:
     return total
 
 
-def _has_definite_sz(state: State) -> bool:
+def has_definite_sz(state: State) -> bool:
     return state.symmetry in (U1, SU2) and state.lattice.ancillas == "none"
 
 
@@ -45,7 +45,7 @@ def sz(state: State) -> float:
     """An SU(2) state stands for all the members of its multiplet, which average to 0."""
     if state.symmetry is SU2:
         return 0.0
-    if _has_definite_sz(state):
+    if has_definite_sz(state):
         return state.sector / 2
     return expectation(state, [Window(i, total_sz(site)) for i, site in enumerate(state.lattice.sites)])
 
@@ -78,31 +78,22 @@ def energy_variance(
     A `grid` rounds c to its multiples. States then share a few operators, which take longer to build than
     to apply.
     """
-    if _has_definite_sz(state):
+    if has_definite_sz(state):
         mean_energy, field = mean_energy + field * sz(state), 0.0
     centre = grid * round(mean_energy / grid) if grid else mean_energy
     result = zip_up(state, hamiltonian(state.lattice, 1.0, field, -centre), state.rule(max(cutoff, 1e-7)))
     return max(0.0, _squared_norm(result, state) - (mean_energy - centre) ** 2)
 
 
-def variances(state: State, field: float, mean_energy: float, cutoff: float) -> tuple[float, float]:
-    """Of H and of Sz, each as the squared norm of (O − <O>)|state>.
-
-    The second is measured only where it gives the susceptibility.
-    """
+def sz_variance(state: State, cutoff: float) -> float:
+    """The squared norm of (Sz − <Sz>)|state>, where H conserves Sz."""
     lattice, rule = state.lattice, state.rule(max(cutoff, 1e-7))
-    if not lattice.chain.conserves_moment:
-        of_sz = 0.0
-    elif _has_definite_sz(state):
-        of_sz = state.sector * (state.sector + 2) / 12 if state.symmetry is SU2 else 0.0
-    elif state.symmetry is SU2:
+    if has_definite_sz(state):
+        return state.sector * (state.sector + 2) / 12 if state.symmetry is SU2 else 0.0
+    if state.symmetry is SU2:
         everywhere = np.ones((len(lattice.chain), 1))
-        kicked = kick(state, (VECTOR,), everywhere, cutoff, rule.max_bond)
-        of_sz = _squared_norm(kicked, state)
-    else:
-        deviation = hamiltonian(lattice, 0.0, 1.0, sz(state))
-        of_sz = _squared_norm(zip_up(state, deviation, rule), state)
-    return energy_variance(state, field, mean_energy, cutoff), of_sz
+        return _squared_norm(kick(state, (VECTOR,), everywhere, cutoff, rule.max_bond), state)
+    return _squared_norm(zip_up(state, hamiltonian(lattice, 0.0, 1.0, sz(state)), rule), state)
 
 
 def magnetization_moments(lattice: Lattice, tensors: Sequence[np.ndarray]) -> tuple[float, float]:
@@ -117,5 +108,5 @@ def magnetization_moments(lattice: Lattice, tensors: Sequence[np.ndarray]) -> tu
         once = m @ ket[0]
         ket = np.stack([ket[0], ket[1] + once, ket[2] + m @ (2 * ket[1] + once)])
         powers = tensor.reshape(-1, right).conj().T @ ket.reshape(3, -1, right)
-    norm, first, second = powers.real.ravel().tolist()
+    norm, first, second = np.trace(powers.real, axis1=1, axis2=2).tolist()
     return first / norm, max(0.0, second / norm - (first / norm) ** 2)

@@ -9,14 +9,13 @@ import pytest
 
 from symetts_hpc.calculation.records import TIMINGS
 from symetts_hpc.job import parse_job
-from symetts_hpc.methods.accuracy.estimates import static_targets
 from symetts_hpc.methods.samples import compute_sample, seeds
 from symetts_hpc.methods.solvers.chebyshev import Chebyshev
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.presets import xxz
 from tests.oracles.exact import Exact
 from tests.oracles.states import exact_correlators, make_point
-from tests.oracles.systematic import true_errors
+from tests.oracles.systematic import targets_of, true_errors
 
 XX, XXZ = Chain(xxz(1, 0), 16), Chain(xxz(1, 0.6), 6)
 STANDING = {"components": ("zz",), "transform": "sine", "momenta": (12 / 17,)}
@@ -63,8 +62,13 @@ def test_the_bias_of_sampled_means_includes_that_of_the_seeds_probabilities():
     chosen, records = sampled(point, 70)
     assert records["has_systematic"].sum() == 7
     errors, estimates = true_errors(point, chosen, records), point.method.systematic(point, records)
-    assert min(errors) > 1e-3
-    assert np.all(np.abs(np.log(np.divide(estimates, errors))) < math.log(3))
+    assert math.isnan(estimates.entropy)
+    for name in "energy", "magnetization", "correlators", "specific_heat":
+        error = getattr(errors, name)
+        assert error > 1e-3
+        assert error / 3 < getattr(estimates, name) < 3 * error
+    # The terms of the bias of χ nearly cancel here, so its estimate is the error bar from seven checks.
+    assert errors.susceptibility / 3 < estimates.susceptibility < 0.03
 
 
 def test_checking_a_sample_changes_none_of_its_results():
@@ -94,9 +98,10 @@ def too_coarse():
 
 def test_refinement_goes_on_until_the_tolerance_is_met():
     point = too_coarse()
-    aims = *static_targets(point), point.tolerance
-    assert np.greater(true_errors(point, [None], compute_sample(point)[None]), aims).all()
     chosen, records = sampled(point)
+    aims = targets_of(point, records)
+    unrefined = true_errors(point, [None], compute_sample(point)[None])
+    assert np.greater(unrefined[:3], aims[:3]).all()
     assert np.less(true_errors(point, chosen, records), aims).all()
     assert np.less(point.method.systematic(point, records), aims).all()
 

@@ -41,6 +41,8 @@ class Gaussian(NamedTuple):
     magnetization: float
     log_weight: float
     """Of <σ|exp(−βH)|σ> at zero field."""
+    levels: np.ndarray
+    """The energies of the modes, in the field."""
 
     def correlator(self, wave, times):
         return _wick(self.occupation, wave, times)
@@ -58,7 +60,9 @@ def gaussian_state(spins, field, beta, up=None):
             log_weight += 2 * np.log(np.abs(triangle.diagonal())).sum()
         occupation = orbitals @ orbitals.T
     sz = np.trace(occupation) - spins / 2
-    return Gaussian(occupation, energies @ occupation.diagonal() - field * sz, sz, log_weight)
+    return Gaussian(
+        occupation, energies @ occupation.diagonal() - field * sz, sz, log_weight, energies - field
+    )
 
 
 def thermal_spectrum(beta, wave, omega, *, t_max=None, broadening=None):

@@ -8,8 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
+from symetts_hpc.analysis.results import entropy, statics
 from symetts_hpc.calculation.averages import Systematic
+from symetts_hpc.calculation.findings import Evidence
+from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.methods.finite_chain import Preparation
 from symetts_hpc.methods.response.waves import wave
 from symetts_hpc.mps.lattice import lattice_of
 from symetts_hpc.mps.product_states import classical_state, symmetric_state
@@ -26,7 +31,14 @@ class Values(NamedTuple):
     magnetization: float
     correlators: np.ndarray
     """[component, momentum, time]"""
+    energy_variance: float
+    magnetization_variance: float
+    entropy: float = math.nan
     log_weight: float = 0.0
+
+
+def _entropy(probabilities):
+    return -np.sum(xlogy(probabilities, probabilities))
 
 
 def _each_series(point, series):
@@ -41,7 +53,8 @@ def _diagonalized(point, exact, seed):
     beta = point.beta
     if seed is None:
         series = _each_series(point, lambda *each: exact.correlator(beta, *each))
-        return Values(exact.energy(beta), exact.magnetization(beta), series)
+        means, entropy = (exact.energy(beta), exact.magnetization(beta)), _entropy(exact.populations(beta))
+        return Values(*means, series, *exact.variances(beta), entropy)
     lattice, symmetry = lattice_of(point.chain), point.method.symmetry(point)
     start = (
         classical_state(lattice, NONE, seed) if symmetry is NONE else symmetric_state(lattice, symmetry, seed)
@@ -53,11 +66,14 @@ def _diagonalized(point, exact, seed):
     cooled = [exact.evolved(member, beta / 2) for member in members]
     norm = np.linalg.norm(cooled[0])
     cooled = [phi / norm for phi in cooled]
+    images = [[operator @ phi for phi in cooled] for operator in (exact.hamiltonian, exact.total_z)]
+    means = np.array([np.vdot(cooled, each).real for each in images]) / len(cooled)
+    squares = np.array([np.vdot(each, each).real for each in images]) / len(cooled)
     return Values(
-        np.mean([np.vdot(phi, exact.hamiltonian @ phi).real for phi in cooled]),
-        np.mean([np.vdot(phi, exact.total_z @ phi).real for phi in cooled]),
+        *means,
         np.mean([_each_series(point, lambda *each, phi=phi: exact.series(phi, *each)) for phi in cooled], 0),
-        2 * math.log(norm / np.linalg.norm(members[0])) - zeeman,
+        *(squares - means**2),
+        log_weight=2 * math.log(norm / np.linalg.norm(members[0])) - zeeman,
     )
 
 
@@ -66,7 +82,11 @@ def _fermionic(point, seed):
     up = None if seed is None else np.diff(seed[:, 0], prepend=0) > 0
     gaussian = free_fermions.gaussian_state(len(point.chain), point.field, point.beta, up)
     series = _each_series(point, lambda _, f, times: gaussian.correlator(f.real, times))
-    return Values(gaussian.energy, gaussian.magnetization, series, gaussian.log_weight)
+    filled = gaussian.occupation
+    empty, levels = np.eye(len(filled)) - filled, gaussian.levels
+    variances = levels @ (filled * empty) @ levels, np.sum(filled * empty)
+    entropy = _entropy([filled.diagonal(), empty.diagonal()]) if seed is None else math.nan
+    return Values(gaussian.energy, gaussian.magnetization, series, *variances, entropy, gaussian.log_weight)
 
 
 def exact_means(point, seeds):
@@ -79,7 +99,13 @@ def exact_means(point, seeds):
         return samples[0]
     ours = np.array([2 * state_of(point, seed).log_norm for seed in seeds])
     weights = np.exp([sample.log_weight for sample in samples] - ours)
-    return Values(*(np.average(column, axis=0, weights=weights) for column in zip(*samples, strict=True)))
+    columns = Values(*map(np.array, zip(*samples, strict=True)))
+    mean = Values(*(np.average(column, axis=0, weights=weights) for column in columns))
+    between = {
+        f"{name}_variance": np.average((getattr(columns, name) - getattr(mean, name)) ** 2, weights=weights)
+        for name in ("energy", "magnetization")
+    }
+    return mean._replace(**{name: getattr(mean, name) + value for name, value in between.items()})
 
 
 def true_errors(point, seeds, records):
@@ -91,8 +117,29 @@ def true_errors(point, seeds, records):
         relative = math.sqrt(
             np.sum(weights * abs(missed) ** 2) / np.sum(weights * abs(exact.correlators) ** 2)
         )
+    beta = point.beta if math.isfinite(point.beta) else math.nan
+    of_sz, of_energy = (
+        abs(records[f"{name}_variance"].mean() + records[name].var() - getattr(exact, f"{name}_variance"))
+        for name in ("magnetization", "energy")
+    )
     return Systematic(
         abs(records["energy"].mean() - exact.energy),
         abs(records["magnetization"].mean() - exact.magnetization),
         relative,
+        beta * of_sz,
+        beta**2 * of_energy,
+        abs(entropy(records) - exact.entropy),
+    )
+
+
+def evidence_of(point, records):
+    chain = np.zeros(len(records), int)
+    return Evidence(records, chain, np.zeros(0), 0, statics(point, records, chain), Transform())
+
+
+def targets_of(point, records):
+    """Those of the tolerance, whatever the error bars."""
+    evidence = evidence_of(point, records)
+    return (Preparation if point.method.has_error_bars else type(point.method)).targets(
+        point.method, point, evidence
     )

@@ -12,9 +12,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symetts_hpc.analysis.results import statics
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
+from symetts_hpc.calculation.findings import Evidence
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.methods import refinement
 from symetts_hpc.methods.accuracy import estimates
 from symetts_hpc.methods.checks import STATIC_SLACK
@@ -23,7 +26,7 @@ from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.mps.state import under
 
 if TYPE_CHECKING:
-    from symetts_hpc.methods.finite_chain import Member, Preparation
+    from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 
 COOLING_GAIN = 4.0
 """Is the same for all points, so that they can share their cooled states."""
@@ -48,8 +51,8 @@ class CheckedRun:
         self._part = part
         self._run: PartRun | None = None
         self._companion: PartRun | None = None
-        self._static_biases = np.zeros(3)
-        """Of the energy, the magnetization and the logarithm of the seed's probability."""
+        self._static_biases: dict[str, float] = {}
+        """The fields of the record that come from comparing the run with its companion."""
         self._rounds = refinement.Rounds()
         self._seconds = self._run_began = 0.0
         self.done = False
@@ -60,15 +63,21 @@ class CheckedRun:
     def _forget_members(self) -> None:
         self._members = cache(partial(self._method.members, self.point, self._seed, self._shelf, self._pulse))
         self._companions = cache(self._prepare_companions)
+        self._measured = cache(self._measure)
+
+    def _measure(self) -> "Measured":
+        return self._method.measured(self.point, self._seed, self._members(), self._pulse)
 
     @property
     def _members_capped(self) -> bool:
         return any(member.state.capped for member in self._members())
 
-    def _prepare_companions(self) -> list["Member"]:
+    def _companion_rules(self) -> Evolution:
         rules = self._method.companion_cooling(self.point)
-        if self._members_capped:
-            rules = refinement.with_other_cap(rules, self.point.cooling)
+        return refinement.with_other_cap(rules, self.point.cooling) if self._members_capped else rules
+
+    def _prepare_companions(self) -> list["Member"]:
+        rules = self._companion_rules()
         return self._method.companions(self.point, rules, self._seed, self._shelf, self._pulse)
 
     def advance(self) -> None:
@@ -80,10 +89,23 @@ class CheckedRun:
             self._advance_runs(self._run)
         self._seconds += time.perf_counter() - started
 
+    def _measure_biases(self) -> dict[str, float]:
+        """The error of a susceptibility's field step goes as its square."""
+        point, method, run = self.point, self._method, self._measured()
+        coarse = replace(point, cooling=self._companion_rules())
+        step = run.field_step * math.sqrt(method.companion_ratio(point))
+        companion = method.measured(coarse, self._seed, self._companions(), self._pulse, step)
+        flags = {"has_systematic": 1, "has_thermal_errors": int(math.isfinite(point.beta))}
+        fields = point.record_dtype.names or ()
+        biases = method.static_biases(point, run, companion) | flags
+        return {name: value for name, value in biases.items() if name in fields}
+
     def _check_statics(self) -> None:
-        point, method = self.point, self._method
-        self._static_biases = method.static_biases(point, self._members(), self._companions())
-        if point.cooling.refines and not self._members_capped and self._rounds.another(self._static_strain):
+        point = self.point
+        # The static quantities are those of the first part, but all parts must refine alike.
+        if self._part == 0 or not self._method.has_error_bars:
+            self._static_biases = self._measure_biases()
+        if point.cooling.refines and not self._members_capped and self._rounds.another(self._static_strain()):
             few = subdivisions(point.beta / 2, point.cooling.step) <= refinement.FEW_STEPS
             rules = refinement.rescaled(point.cooling, 1 / COOLING_GAIN, point.beta / 2 if few else None)
             self.point = replace(point, cooling=rules)
@@ -91,12 +113,25 @@ class CheckedRun:
         else:
             self._run, self._rounds = self._new_run(), refinement.Rounds()
 
-    @property
     def _static_strain(self) -> float:
-        return float(np.max(np.abs(self._static_biases[:2]) / estimates.static_targets(self.point)))
+        """The largest error of a static quantity, over its target."""
+        point, records = replace(self.point, dynamics=None), np.zeros(1, self.point.record_dtype)
+        for name, value in (self._measured().values | self._static_biases).items():
+            records[name] = value
+        chain = np.zeros(1, int)
+        evidence = Evidence(records, chain, np.zeros(0), 0, statics(point, records, chain), Transform())
+        errors = estimates.systematic(point, records)
+        assert errors is not None
+        return float(np.nanmax(np.divide(errors, self._method.targets(point, evidence))))
+
+    @property
+    def _means_are_rough(self) -> bool:
+        biases = [self._static_biases[f"systematic_{name}"] for name in ("energy", "magnetization")]
+        return bool(np.max(np.abs(biases) / estimates.static_targets(self.point)) > STATIC_SLACK)
 
     def _new_run(self, saved: Arrays | None = None) -> PartRun:
-        return PartRun(self._method, self.point, self._seed, self._part, self._members, saved, self._pulse)
+        common = self._method, self.point, self._seed, self._part
+        return PartRun(*common, self._members, saved, self._pulse, measured=self._measured)
 
     def _new_companion(self, run: PartRun, saved: Arrays | None = None) -> PartRun:
         dynamics = self.point.dynamics
@@ -121,9 +156,10 @@ class CheckedRun:
         point, dynamics, record = self.point, self.point.dynamics, self.result()
         assert dynamics is not None
         self.done = True
+        if not dynamics.evolution.refines:
+            return
         # Finer real time cannot make up for a state that is rough or cut.
-        limited = record["capped"].any() or self._static_strain > STATIC_SLACK
-        if not dynamics.evolution.refines or limited or self._members_capped:
+        if record["capped"].any() or self._means_are_rough or self._members_capped:
             return
         share = len(point.parts[self._part]) / len(dynamics.momenta)
         weakest = estimates.WEAKEST if share == 1 else WEAKEST_PART * math.sqrt(share)
@@ -141,8 +177,7 @@ class CheckedRun:
     def result(self) -> np.ndarray:
         assert self._run is not None
         record, dynamics = self._run.result().copy(), self.point.dynamics
-        names = "systematic_energy", "systematic_magnetization", "systematic_log_weight"
-        for name, value in zip(names, self._static_biases, strict=True):
+        for name, value in self._static_biases.items():
             record[name] = value
         record["has_systematic"], record["seconds"] = True, self._seconds
         if dynamics and self._companion:
@@ -161,7 +196,7 @@ class CheckedRun:
         rules = [point.cooling, *([point.dynamics.evolution] if point.dynamics else [])]
         arrays = {
             "rules": np.array([(each.step, each.cutoff) for each in rules]),
-            "static_biases": self._static_biases,
+            **{f"bias_{name}": np.array(value) for name, value in self._static_biases.items()},
             "progress": np.array([*astuple(self._rounds), self._seconds, self._run_began, self.done]),
         }
         for prefix, run in ("run_", self._run), ("companion_", self._companion):
@@ -177,7 +212,11 @@ class CheckedRun:
         self._forget_members()
         rounds, last_strain, self._seconds, self._run_began, done = saved["progress"].tolist()
         self._rounds = refinement.Rounds(int(rounds), last_strain)
-        self.done, self._static_biases = bool(done), saved["static_biases"]
+        self.done = bool(done)
+        self._static_biases = {name: float(value) for name, value in under(saved, "bias_").items()}
+        if "static_biases" in saved:  # as release 0.2 saved them
+            names = "systematic_energy", "systematic_magnetization", "systematic_log_weight"
+            self._static_biases = dict(zip(names, saved["static_biases"].tolist(), strict=True))
         if arrays := under(saved, "run_"):
             self._run = self._new_run(arrays)
             if arrays := under(saved, "companion_"):

@@ -35,10 +35,49 @@ def _with_weights(records: np.ndarray, biases: np.ndarray, deviations: np.ndarra
     return biases + (shifts - shifts.mean()) * deviations * count / (count - 1)
 
 
-def _static_error(records: np.ndarray, checked: np.ndarray, name: str) -> float:
+def _with_error_bar(terms: np.ndarray) -> float:
     """The bias together with its own error bar, since the mean of a few numbers can be small by chance."""
-    terms = _with_weights(checked, checked[f"systematic_{name}"], checked[name] - records[name].mean())
     return math.sqrt(terms.mean() ** 2 + (terms.var(ddof=1) / len(terms) if len(terms) > 1 else 0.0))
+
+
+def _static_error(records: np.ndarray, checked: np.ndarray, name: str) -> float:
+    deviations = checked[name] - records[name].mean()
+    return _with_error_bar(_with_weights(checked, checked[f"systematic_{name}"], deviations))
+
+
+def _fluctuation_error(records: np.ndarray, checked: np.ndarray, name: str, of: str, factor: float) -> float:
+    """Of factor × <v + (x − x̄)² + s (x − x̄)>, where v is the variance of x within a sample.
+
+    The shift s is that of `methods/susceptibility.py`, and is zero for a conserved x.
+    """
+    mean, shifted = records[of].mean(), f"{of}_shift" in (records.dtype.names or ())
+
+    def shifts(rows: np.ndarray) -> np.ndarray | float:
+        return rows[f"{of}_shift"] if shifted else 0.0
+
+    def squares(rows: np.ndarray) -> np.ndarray:
+        return rows[f"{of}_variance"] + (rows[of] - mean) * (rows[of] - mean + shifts(rows))
+
+    deviations, changes = checked[of] - mean, checked[f"systematic_{of}"]
+    between = (2 * deviations + shifts(checked)) * (changes - changes.mean())
+    if shifted:
+        between += checked["systematic_shift"] * deviations
+    biases = checked[f"systematic_{name}"] + factor * between
+    deviations = factor * (squares(checked) - squares(records).mean())
+    return _with_error_bar(_with_weights(checked, biases, deviations))
+
+
+def _thermal_errors(point: Point, records: np.ndarray) -> tuple[float, float, float]:
+    """Of the susceptibility, the specific heat and the entropy, from the samples that have measured them."""
+    fields = records.dtype.names or ()
+    if "has_thermal_errors" not in fields or not records["has_thermal_errors"].any():
+        return math.nan, math.nan, math.nan
+    checked = records[records["has_thermal_errors"] == 1]
+    return (
+        _fluctuation_error(records, checked, "susceptibility", "magnetization", point.beta),
+        _fluctuation_error(records, checked, "specific_heat", "energy", point.beta**2),
+        _with_error_bar(checked["systematic_entropy"]) if "entropy" in fields else math.nan,
+    )
 
 
 def _series(dynamics: Dynamics, records: np.ndarray) -> np.ndarray:
@@ -136,4 +175,5 @@ def systematic(point: Point, records: np.ndarray) -> Systematic | None:
         max(_static_error(records, checked, "energy"), least),
         _static_error(records, checked, "magnetization"),
         _correlator_error(point, records),
+        *_thermal_errors(point, records),
     )

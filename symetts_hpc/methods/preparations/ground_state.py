@@ -15,7 +15,7 @@ from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import defaults, refinement
-from symetts_hpc.methods.finite_chain import Member, Preparation
+from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
 
@@ -107,14 +107,16 @@ class GroundState(Preparation):
             member.state.orthogonalize(SPARE * cutoff)
         return members
 
-    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
+    def static_biases(self, point: Point, run: Measured, companion: Measured) -> dict[str, float]:
         """Sweeps that have not settled add their drift to the energy's."""
-        own, coarse = (self.statics(point, None, each) for each in (members, companions))
-        changes = np.abs([coarse[name] - own[name] for name in ("energy", "magnetization")])
-        share = refinement.error_per_change(
-            refinement.error_ratio(self.companion_cooling(point), point.cooling)
+        share = refinement.error_per_change(self.companion_ratio(point))
+        energy, magnetization = (
+            abs(companion.values[name] - run.values[name]) * share for name in ("energy", "magnetization")
         )
-        return np.append(changes * share + [members[0].notes["energy_drift"], 0], 0)
+        return {
+            "systematic_energy": energy + run.values["energy_drift"],
+            "systematic_magnetization": magnetization,
+        }
 
     def field_on_states(self, point: Point) -> float:
         return abs(point.zeeman)

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from symetts_hpc.calculation import limits
+from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
+from symetts_hpc.calculation.findings import Evidence
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import BadKey
-from symetts_hpc.methods import defaults, ladder, refinement
-from symetts_hpc.methods.finite_chain import Member, Preparation
+from symetts_hpc.methods import checks, defaults, ladder, refinement, susceptibility
+from symetts_hpc.methods.accuracy import floors
+from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.scales import bandwidth, energy_scale
+from symetts_hpc.models.scales import bandwidth
 
 if TYPE_CHECKING:
     from symetts_hpc.mps.lattice import Ancillas
@@ -25,9 +28,6 @@ COLD = 30
 """β times the bandwidth, above which evolving the ancillas backwards no longer slows the entanglement."""
 TROTTER_SHARE = 1 / 16
 """Of a sample's error in cooling. No error bar hides it here, and the state is cooled only once."""
-ERROR_PER_DISTANCE = 0.03
-"""The least error of Sz that is claimed, per sqrt(spins) and per error of the state. On 130 random points it
-left a seventh of the underestimates."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,27 @@ class Purification(Preparation):
         equal = steps <= (1 if point.dynamics else refinement.FEW_STEPS)
         return refinement.companion_of(point.cooling, point.beta / 2 if equal else None)
 
-    def static_biases(self, point: Point, members: list[Member], companions: list[Member]) -> np.ndarray:
-        """The errors from the step and from the cutoff can cancel in a mean, but not in the state itself."""
+    def static_biases(self, point: Point, run: Measured, companion: Measured) -> dict[str, float]:
+        """Their sizes. In a weak field, the magnetization is replaced too."""
         from symetts_hpc.mps.algebra import distance
 
-        ratio = refinement.error_ratio(self.companion_cooling(point), point.cooling)
-        of_state = distance(members[0].state, companions[0].state) / abs(ratio - 1)
-        scales = np.array([energy_scale(point.chain) / 3, 1.0 if point.polarized else 0.0, 0.0])
-        least = ERROR_PER_DISTANCE * math.sqrt(len(point.chain)) * of_state * scales
-        return np.maximum(np.abs(super().static_biases(point, members, companions)), least)
+        biases = super().static_biases(point, run, companion)
+        biases["systematic_entropy"] = (
+            biases["systematic_log_weight"] + point.beta * biases["systematic_energy"]
+        )
+        apart = distance(run.members[0].state, companion.members[0].state)
+        least = floors.of_purification(point, run.values, apart / abs(self.companion_ratio(point) - 1))
+        errors = {name: max(abs(bias), least.get(name, 0.0)) for name, bias in biases.items()}
+        return errors | susceptibility.linear_response(point, run.values | errors)
+
+    def targets(self, point: Point, evidence: Evidence) -> Systematic:
+        """In a weak field, M/h has the target of a susceptibility."""
+        usual = super().targets(point, evidence)
+        if not point.field or not point.even_without_field:
+            return usual
+        ratio = float(evidence.averages.magnetization.mean) / point.field
+        relative = abs(point.field) * checks.relative_target(point, ratio)
+        return usual._replace(magnetization=min(usual.magnetization, relative))
 
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         """The next rung of the point, and of its companion. Finer ones are cooled when a point asks."""
