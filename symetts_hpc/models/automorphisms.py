@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.magnet import NEGLIGIBLE
+from symetts_hpc.models.magnet import NEGLIGIBLE, cross_matrix
 from symetts_hpc.models.operators import spin_matrices
 
 Spins = tuple[int, ...]
@@ -106,7 +106,7 @@ class _Hamiltonian:
                 return Automorphism(sign, images, rotations)
         return None
 
-    def _tensors(self, spins: Spins) -> tuple[np.ndarray, np.ndarray]:
+    def tensors(self, spins: Spins) -> tuple[np.ndarray, np.ndarray]:
         """Up to factors, the h and the J of the part h·S + S·J·S′ of a term. On one spin, S′ is S."""
         first, second = (self.vectors[spin % self.size] for spin in (spins[0], spins[-1]))
         if len(spins) == 2:
@@ -126,7 +126,7 @@ class _Hamiltonian:
             units = np.eye(9 * count).reshape(-1, count, 3, 3)
             columns, values = [], []
             for spins, image in pairs.items():
-                (h, J), (new_h, new_J) = self._tensors(spins), self._tensors(image)
+                (h, J), (new_h, new_J) = self.tensors(spins), self.tensors(image)
                 left, right = units[:, spins[0] % count], units[:, spins[-1] % count]
                 columns += [(left @ J - new_J @ right).reshape(-1, 9), left @ h, new_h @ left]
                 values += [np.zeros(9), new_h, h]
@@ -170,3 +170,24 @@ def automorphisms(chain: Chain, zeeman: float) -> list[list[Automorphism]]:
             beginnings = hamiltonian.extensions(order, 1, {each: each for each in order[:count]})
             found.append([hamiltonian.completed(order, 1, each) for each in beginnings if each[spin] != spin])
     return [factors for each in found if (factors := list(filter(None, each)))]
+
+
+def has_hidden_rotations(chain: Chain, zeeman: float) -> bool:
+    """Whether H has a continuous symmetry that turns coupled spins differently, and repeats after two cells.
+
+    The XXZ chain has one at Δ = −1. Its generators obey Ω_i J = J Ω_j and Ω_i h = 0. Those that turn one spin
+    about the axis of an Ising coupling do not count, since they leave an ordered state as it is.
+    """
+    hamiltonian = _Hamiltonian(chain, zeeman)
+    count, generators = 2 * hamiltonian.size, np.array([cross_matrix(axis) for axis in np.eye(3)])
+    units = np.tensordot(np.eye(3 * count).reshape(-1, count, 3), generators, 1)
+    invariant, uniform = list[np.ndarray](), list[np.ndarray]()
+    for spins in hamiltonian.terms:
+        h, J = hamiltonian.tensors(spins)
+        for shift in 0, hamiltonian.size:
+            left, right = (units[:, (spin + shift) % count] for spin in (spins[0], spins[-1]))
+            invariant += [(left @ J - J @ right).reshape(-1, 9), left @ h]
+            ising = np.linalg.matrix_rank(J, NEGLIGIBLE) < 2
+            (invariant if ising else uniform).append((left - right).reshape(-1, 9))
+    ranks = [np.linalg.matrix_rank(np.hstack(each), NEGLIGIBLE) for each in (invariant, invariant + uniform)]
+    return bool(ranks[0] < ranks[1])

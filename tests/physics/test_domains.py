@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from symetts_hpc.job import parse_job
 from symetts_hpc.methods.infinite import domains
-from symetts_hpc.models.automorphisms import automorphisms
+from symetts_hpc.models.automorphisms import automorphisms, has_hidden_rotations
 from tests.cli.support import computed
 from tests.oracles import magnet_jobs as jobs
 from tests.oracles.magnets import Dense, cartesian, toml, turned
@@ -96,6 +96,7 @@ def test_an_ordered_chain_is_like_a_ring_in_both_its_ground_states(kind, monkeyp
     assert error(samples.records) < 2e-3 < error(point.method.completed(point, stored)) / 5
 
 
+@pytest.mark.long
 def test_the_symmetries_of_a_ladder_leave_its_thermal_correlations_as_they_are():
     """They are the swap of the legs, and a reflection with time reversal."""
     bonds = [(0, 1, 0, [0.6, 0.6, 1]), (0, 0, 1, TWISTED), (1, 1, 1, TWISTED)]
@@ -154,3 +155,32 @@ def test_a_screw_axis_needs_the_components_that_it_mixes(components, doubted):
     if not doubted:
         xx, yy, _ = point["correlators"]
         assert xx["real"] == pytest.approx(yy["real"], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("J", "field", "hidden"),
+    [
+        ([1, 1, -1], 0, True),
+        ([1, -1, 0.3], 0, True),
+        ([1, 1, -1], 0.2, False),
+        ([1, 1, -0.99], 0, False),
+        (-1, 0, False),
+        ([1, 1, 0], 0, False),
+        ([0, 0, 1], 0, False),
+        (TWISTED, 0, False),
+    ],
+)
+def test_a_rotation_of_every_other_spin_can_hide_a_continuous_symmetry(J, field, hidden):
+    model = model_of(1, [(0, 0, 1, J)], field=field)
+    (point,) = parse_job(toml({"model": model, "ensemble": {"temperature": 0}})).points
+    assert has_hidden_rotations(point.chain, point.zeeman) == hidden
+
+
+def test_a_hidden_ferromagnet_is_doubted():
+    (point,) = computed("""
+model = { name = "xxz", sites = "infinite", delta = -1 }
+ensemble = { temperature = 0 }
+real_time = { t_max = 1 }
+structure_factor = { components = "zz", k = 0.5 }
+""")
+    assert any("one domain" in text for text in point["warnings"])

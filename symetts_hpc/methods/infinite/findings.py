@@ -11,6 +11,7 @@ from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite.domains import lacks_components
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
+from symetts_hpc.models.automorphisms import has_hidden_rotations
 
 DECAYED = 1e-4
 """Of a spin's variance, halfway through the table at equal times."""
@@ -63,7 +64,17 @@ def of_background(point: Point, record: np.ndarray) -> Iterator[Finding]:
 
 
 def of_domains(point: Point, record: np.ndarray) -> Iterator[Finding]:
-    if (math.isinf(point.beta) or record["order"] == Order.ONE_DOMAIN) and lacks_components(point):
+    """Where the mean over the domains of an ordered state may be incomplete."""
+    if math.isfinite(point.beta) and record["order"] != Order.ONE_DOMAIN:
+        return
+    if has_hidden_rotations(point.chain, abs(point.zeeman)):
+        text = (
+            "H has a continuous symmetry that turns neighbouring spins differently, as the XXZ chain has at "
+            "delta = -1. If the state breaks it, the spectra are those of one domain, and not the mean over "
+            "all. Compare with a higher temperature."
+        )
+        yield Finding("Spectra", math.inf, text)
+    elif lacks_components(point):
         text = (
             "H has a symmetry that turns the requested components of the spins into others. If the state "
             "breaks it, the spectra are those of one domain, and not the mean over all. Run the job with "
