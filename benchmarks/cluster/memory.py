@@ -2,21 +2,22 @@
 
 import resource
 
-from benchmarks.cluster import scratch
+from benchmarks.cluster import require, scratch
 from symetts_hpc.campaign.runner import Progress, run_job
 from tests.campaign.support import tiny_job
 
 
 def main() -> None:
-    marks = [100, 250, 500, 750, 1000]
+    marks, peaks = [100, 250, 500, 750, 1000], []
 
     def note(now: Progress) -> None:
         if marks and now.done >= marks[0]:
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(f"{marks.pop(0):5} samples: peak {peak:.1f} MiB", flush=True)
+            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+            print(f"{marks.pop(0):5} samples: peak {peaks[-1]:.1f} MiB", flush=True)
 
     with scratch() as directory:
         run_job(tiny_job(500, sites=20), directory, on_progress=note)
+    require(peaks[-1] < 1.02 * peaks[0], "the peak grows by less than 2% from 100 to 1,000 samples")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from benchmarks.cluster import scratch
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.campaign.runner import run_job
 from symetts_hpc.campaign.scheduling import kernel_loading
+from symetts_hpc.campaign.scheduling.executor import Executor
+from symetts_hpc.campaign.scheduling.messages import Order, Result
 from symetts_hpc.campaign.scheduling.scheduler import SharedTask, StepTask, Task
-from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.job import Job, load_job
 from symetts_hpc.methods.multilevel import pilot
 from symetts_hpc.methods.multilevel.levels import Plan, at_level
@@ -65,17 +67,19 @@ def task_times(point: Point) -> dict:
 
 
 def measure_service() -> float:
-    """The master's seconds for a task, at most: all that a real run spends outside its tasks."""
-    job = tiny_job(300, sites=12, momenta=4)
+    """The master's processor seconds for a task, at most: all that a real run spends outside its tasks."""
+    job, inside, execute = tiny_job(300, sites=12, momenta=4), [], Executor.run
     kernel_loading.warm(job.points)
-    with scratch() as directory:
-        started = time.perf_counter()
-        run_job(job, directory)
-        wall = time.perf_counter() - started
-        points = read_run(directory).points
-    steps = points[0].step_energies.size
-    inside = sum(point.sample_seconds * job.samples + point.step_seconds * steps for point in points)
-    return (wall - inside) / (len(points) * (job.samples + steps))
+
+    def timed(executor: Executor, order: Order) -> Result:
+        started = time.process_time()
+        result = execute(executor, order)
+        inside.append(time.process_time() - started)
+        return result
+
+    with scratch() as directory, patch.object(Executor, "run", timed):
+        total = _seconds(run_job, job, directory)
+    return (total - sum(inside)) / len(inside)
 
 
 def _drawn(job: Job, point: Point, measured: dict, rng: np.random.Generator) -> np.ndarray:
