@@ -24,6 +24,8 @@ STATIC_FIELDS = (
     "cooling_capped",
     "energy_drift",
     "entropy",
+    "largest_variance",
+    "excess_free_energy",
     "has_systematic",
     "systematic_energy",
     "systematic_magnetization",

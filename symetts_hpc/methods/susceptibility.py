@@ -40,11 +40,7 @@ def field_step(point: Point, correlated_moment: float = 0.0) -> float:
     return 4.0 ** math.floor(math.log(STEP / inverse, 4))
 
 
-def neighbours(point: Point, correlated_moment: float = 0.0) -> list[Point]:
-    return _shifted(point, field_step(point, correlated_moment))
-
-
-def _shifted(point: Point, size: float) -> list[Point]:
+def neighbours_at(point: Point, size: float) -> list[Point]:
     """Above and below its field, in its frame, and with as much of its symmetry as is left."""
     found = []
     for step in size, -size:
@@ -78,7 +74,7 @@ def record_fields(point: Point, member: "Member", step: float) -> dict[str, floa
 
     if not step or member.cooled_at is None:
         return {}
-    above, below = map(member.cooled_at, _shifted(point, step))
+    above, below = map(member.cooled_at, neighbours_at(point, step))
     width = 2 * step * point.beta
     values = {"magnetization_variance": (magnetization(above) - magnetization(below)) / width}
     if point.method.has_error_bars:

@@ -11,7 +11,7 @@ from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.findings import Order
 from symetts_hpc.methods.infinite.ground import GroundState
 from symetts_hpc.methods.infinite.response import stride_of
-from symetts_hpc.methods.infinite.thermodynamics import default_cooling
+from symetts_hpc.methods.infinite.stretches import default_cooling
 from symetts_hpc.models.axes import abelian_symmetry
 from symetts_hpc.mps.operators import SZ
 from symetts_hpc.mps.uniform import expectations

@@ -16,11 +16,13 @@ from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.infinite import thermodynamics
 from symetts_hpc.methods.infinite.cooling import CoolingPass
-from symetts_hpc.methods.infinite.thermodynamics import INTERVALS, Stretch, bounds, interpolated
+from symetts_hpc.methods.infinite.curves import curves_of
+from symetts_hpc.methods.infinite.stretches import Grid, Stretch, default_cooling, hot_scale, name_of
 from symetts_hpc.methods.refinement import LEVEL_RATIO, Trial, refined
 from symetts_hpc.models.scales import fineness
 
 FIRST_STRETCH, LAST_STRETCH, LAST_OF_A_CHECK = 4, 9, 6
+"""In doublings of β."""
 GAPLESS_RATIO = 2.0
 """The error of one level over that of the next, at T = 0 without a gap, as on the Heisenberg chain."""
 LARGE_BOND = 200
@@ -29,7 +31,8 @@ FROZEN = 0.06
 """An entropy per spin below which no weak coupling can still be waiting for a lower temperature."""
 SMOOTH_ERROR = 5e-3
 """Of the Sz per spin of a relaxed state without symmetry, where Sz is conserved and is on no plateau."""
-_T_SQUARED = 1 / np.array([0.5, 0.75, 1.0]) ** 2
+_SHARES = np.array([0.5, 0.75, 1.0])
+_T_SQUARED = 1 / _SHARES**2
 
 
 class Limit(NamedTuple):
@@ -78,7 +81,7 @@ class Limit(NamedTuple):
 
 
 def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the rows at the start, the middle and the end of a stretch: the limits and their errors."""
+    """From the rows at the start, the middle and the end of a doubling of β: the limits and their errors."""
     early, late = means[1:] - np.diff(means, axis=0) * (_T_SQUARED[1:] / np.diff(_T_SQUARED))[:, None]
     bent = np.abs(late - early)
     quadratic = bent < np.abs(means[2] - means[0]) / 5
@@ -93,13 +96,14 @@ def _follows_curie(magnetizations: np.ndarray, beta_field: float) -> bool:
 
 def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: Pulse) -> Limit:
     if point.cooling.refines:
-        point = replace(point, cooling=thermodynamics.default_cooling(point, point.cooling.order))
+        point = replace(point, cooling=default_cooling(point, point.cooling.order))
     cooling = CoolingPass(point, {}, pulse)
     for number in range(FIRST_STRETCH, last + 1):
-        stretch = Stretch(thermodynamics.name_of(point), level, number)
-        nodes, beta = cooling.nodes(stretch), bounds(point, number)[1]
-        end = interpolated(point, number, nodes, beta)
-        rows, entropy = nodes[:: INTERVALS // 2, :2], end.log_partition + beta * end.energy
+        stretch = Stretch(name_of(point), level, 2 * number)
+        curves = curves_of(cooling.nodes(stretch), hot_scale(point))
+        beta = Grid.of(point, level).end(stretch.number)
+        end, values = curves.following(beta), curves.at(beta * _SHARES)[0]
+        rows, entropy = np.transpose(values[:2]), values.entropy[-1] + thermodynamics.hot_entropy(point)
         means, errors = _extrapolated(rows)
         if entropy > FROZEN:
             errors = np.maximum(errors, [entropy / beta, entropy if point.polarized else 0.0])

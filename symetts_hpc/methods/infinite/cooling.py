@@ -8,15 +8,10 @@ from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.evolution import subdivisions
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods.infinite.thermodynamics import (
-    INTERVALS,
-    Node,
-    Stretch,
-    at_level,
-    bounds,
-    interpolated,
-    stretch_of,
-)
+from symetts_hpc.methods import refinement
+from symetts_hpc.methods.infinite.curves import Node
+from symetts_hpc.methods.infinite.stretches import Grid, Stretch, at_level, name_of
+from symetts_hpc.methods.infinite.thermodynamics import needs_susceptibility, roughness
 from symetts_hpc.mps.sites import singlets
 from symetts_hpc.mps.trotter import SPARE, Propagator
 from symetts_hpc.mps.uniform import expectations
@@ -26,6 +21,10 @@ from symetts_hpc.tensors.dense_blocks import link
 from symetts_hpc.tensors.paths import space_of
 from symetts_hpc.tensors.symmetry import NAMED
 
+MOST_HALVINGS = 5
+"""Of the intervals of a stretch that holds a narrow crossover."""
+NOISE = 30
+"""Up to this `roughness`, nodes that do not get smoother as they get closer show the noise of truncation."""
 _STATE = 1
 """Follows a stretch's key in that of the state at its end. The nodes are small, and are asked for often."""
 
@@ -39,9 +38,9 @@ def _infinitely_hot(point: Point) -> Ring:
     return Ring(period, symmetry, tensors, [np.ones(1)] * len(tensors))
 
 
-def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> None:
-    """By this much more β. The state ends canonical."""
-    rules = at_level(point, level)
+def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> float:
+    """By this much more β. The state ends canonical. Returns the weight per spin that a step discards."""
+    rules, before = at_level(point, level), ring.discarded
     steps = subdivisions(beta / 2, rules.step)
     step = beta / 2 / steps
     # While it is hot the nodes are close, and their short steps would cut new Schmidt values too soon.
@@ -50,23 +49,28 @@ def _cool(ring: Ring, point: Point, beta: float, level: int, pulse: Pulse) -> No
         Propagator(step, steps, rules.order, abs(point.zeeman)), ring.rule(cutoff, rules.max_bond), pulse
     )
     ring.canonical(SPARE * cutoff)
+    return max(ring.discarded - before, 0.0) / steps / ring.period.spin_count
 
 
-def _measured(ring: Ring, point: Point, with_variances: bool, log_partition: float, largest: float) -> Node:
+def _measured(ring: Ring, point: Point, beta: float, lost: float, before: Node) -> Node:
+    """A neighbour for the susceptibility, and the limit T = 0, need no variances."""
     field, chain = abs(point.zeeman), point.chain
     magnetization = expectations.magnetization(ring, chain) if point.polarized else 0.0
     sz = magnetization if chain.moment_per_sz is not None or not field else expectations.sz(ring)
-    wanted = with_variances and chain.conserves_sz and point.effort.susceptibility
+    with_variances = math.isfinite(point.beta) and not chain.nudge
+    wanted = with_variances and chain.conserves_moment and needs_susceptibility(point)
     variance = expectations.sz_variance(ring) if wanted else 0.0
     return Node(
+        beta,
         expectations.exchange_energy(ring) - field * sz,
         magnetization,
         expectations.energy_variance(ring, field) if with_variances else 0.0,
         variance,
-        log_partition,
         ring.discarded / ring.period.spin_count,
+        max(before.cut, math.sqrt(lost)),
         ring.capped,
-        max(largest, variance),
+        max(before.largest_variance, variance),
+        ring.bond_dimension(),
     )
 
 
@@ -77,6 +81,7 @@ class CoolingPass:
         self._point, self._shelf, self._pulse = point, shelf, pulse
 
     def nodes(self, stretch: Stretch) -> np.ndarray:
+        """A row for each `Node`, from β = 0 to the stretch's end."""
         return (self._shelf.get(stretch) or self._cooled(stretch)[0])["nodes"]
 
     def largest_bond(self, stretch: Stretch) -> int:
@@ -90,35 +95,47 @@ class CoolingPass:
         arrays = self._shelf.get((*before, _STATE)) or self._cooled(before)[1]
         return Ring.from_arrays(period_of(self._point.chain, "idle"), NAMED[self._point.symmetry], arrays)
 
+    def _extended(self, stretch: Stretch, ring: Ring, earlier: np.ndarray, intervals: int) -> np.ndarray:
+        """The earlier nodes and those of the stretch, through which the ring is cooled."""
+        nodes, end = [Node(*earlier[-1])], Grid.of(self._point, stretch.level).end(stretch.number)
+        width = (end - nodes[0].beta) / intervals
+        for beta in np.linspace(nodes[0].beta, end, intervals + 1)[1:].tolist():
+            activity.note(activity.Activity(ring.bond_dimension(), nodes[-1].beta))
+            lost = _cool(ring, self._point, width, stretch.level, self._pulse)
+            nodes.append(_measured(ring, self._point, beta, lost, nodes[-1]))
+        return np.vstack([earlier, nodes[1:]])
+
     def _cooled(self, stretch: Stretch) -> tuple[Arrays, Arrays]:
-        """The nodes, and the state at the last. Level 0 only tells the error of the means."""
-        point, ring, (start, end) = self._point, self._start(stretch), bounds(self._point, stretch.number)
-        with_variances = stretch.level > 0 and math.isfinite(point.beta) and not point.chain.nudge
+        """The nodes, and the state at the last. It is cooled again with closer nodes while they are rough."""
+        point, start, grid = self._point, self._start(stretch), Grid.of(self._point, stretch.level)
+        interval = grid.interval(stretch.number)
+        finest = interval / 2**MOST_HALVINGS
         if stretch.number == 0:
-            spins = point.chain.cell.two_spins
-            log_states = sum(math.log(two_s + 1) for two_s in spins) / len(spins)
-            nodes = [_measured(ring, point, with_variances, log_states, 0.0)]
+            earlier = np.array([_measured(start, point, 0.0, 0.0, Node(*np.zeros(len(Node._fields))))], float)
         else:
-            before = self.nodes(stretch._replace(number=stretch.number - 1))
-            log_partition = interpolated(point, stretch.number - 1, before, start).log_partition
-            nodes = [Node(*before[-1])._replace(log_partition=log_partition)]
-        for done in range(INTERVALS):
-            activity.note(activity.Activity(ring.bond_dimension(), start + (end - start) * done / INTERVALS))
-            _cool(ring, point, (end - start) / INTERVALS, stretch.level, self._pulse)
-            nodes.append(
-                _measured(ring, point, with_variances, nodes[0].log_partition, nodes[-1].largest_variance)
-            )
-        table, state = {"nodes": np.array(nodes, float)}, ring.to_arrays()
+            earlier = self.nodes(stretch._replace(number=stretch.number - 1))
+            # A polynomial through close nodes cannot be trusted far beyond them.
+            interval = min(interval, 2 * (earlier[-1, 0] - earlier[-2, 0]))
+        intervals, last = round((grid.end(stretch.number) - earlier[-1, 0]) / interval), math.inf
+        while True:
+            nodes = self._extended(stretch, ring := start.copy(), earlier, intervals)
+            strain = roughness(point, stretch.level, nodes, intervals)
+            is_noise = refinement.STALLED * last / 2 < strain < NOISE
+            if strain <= 1 or is_noise or nodes[-1, 0] - nodes[-2, 0] < 1.5 * finest:
+                break
+            intervals, last = 2 * intervals, strain
+        table, state = {"nodes": nodes}, ring.to_arrays()
         self._shelf[(*stretch, _STATE)], self._shelf[stretch] = state, table
         return table, state
 
     def state(self, level: int) -> Ring:
         """At the point's own β, with ancillas that will evolve backwards."""
-        stretch = stretch_of(self._point, level)
-        ring, (start, end) = self._start(stretch), bounds(self._point, stretch.number)
-        if (left := self._point.beta - start) > 0:
-            pieces = subdivisions(left, (end - start) / INTERVALS)
+        point, grid = self._point, Grid.of(self._point, level)
+        number = grid.holding(point.beta)
+        ring = self._start(Stretch(name_of(point), level, number))
+        if (left := point.beta - grid.end(number - 1)) > 0:
+            pieces = subdivisions(left, grid.interval(number))
             for _ in range(pieces):
-                _cool(ring, self._point, left / pieces, level, self._pulse)
-        ring.period = period_of(self._point.chain, "backward")
+                _cool(ring, point, left / pieces, level, self._pulse)
+        ring.period = period_of(point.chain, "backward")
         return ring

@@ -21,7 +21,8 @@ from symetts_hpc.methods.infinite.cold_limit import (
 )
 from symetts_hpc.methods.infinite.mean_field import Blocks, has_small_blocks
 from symetts_hpc.methods.infinite.relaxing import Relaxer
-from symetts_hpc.methods.infinite.thermodynamics import name_of, static_targets
+from symetts_hpc.methods.infinite.stretches import name_of
+from symetts_hpc.methods.infinite.thermodynamics import static_targets
 from symetts_hpc.methods.refinement import MOST_ROUNDS, Trial, at_level, refined
 from symetts_hpc.models.scales import fineness
 from symetts_hpc.mps.state import under

@@ -1,9 +1,8 @@
 """The settings at which a channel is evolved again and again, and the errors that their differences tell.
 
-Two errors add up. Trotter's goes as the step to its order. Truncation's goes about as cutoff / step, because
-a short step cuts new Schmidt values before they have grown. The first level has the point's own settings, and
-is checked by a cheap companion with more of both errors. Further levels lower the cutoff. They shorten the
-step only once another companion has shown that they must, since that needs a still lower cutoff.
+The law is that of `refinement`, but its two terms are followed apart, since a shorter step is costly here.
+The first level has the point's own settings, and is checked by a cheap companion with more of both errors.
+Further levels lower the cutoff. They shorten the step only once another companion has shown that they must.
 """
 
 import math
@@ -12,16 +11,9 @@ from typing import NamedTuple
 
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.point import Dynamics, Point
-from symetts_hpc.methods.refinement import lower_cap
+from symetts_hpc.methods import refinement
 from symetts_hpc.models.scales import energy_scale
 
-FINEST_LEVEL = 5
-NEWBORN = 0.8
-"""The cutoff must go as this power of the step to keep its error."""
-COMPANION_GAIN = 3.0
-"""A companion's cutoff over that of its level, at equal steps."""
-ERROR_PER_COMPANION = 0.4
-"""A level's error over its distance from its companion, as free fermions show it."""
 COMPANION_SKIPS = {2: 4, 4: 3}
 """For each order, a companion measures C at one of so many times. Its step is half this times as long."""
 STUCK = 0.1
@@ -45,7 +37,7 @@ class Level(NamedTuple):
 
     def rules(self, dynamics: Dynamics) -> Evolution:
         own = dynamics.evolution
-        max_bond = own.max_bond if self.number else lower_cap(own.max_bond)
+        max_bond = own.max_bond if self.number else refinement.lower_cap(own.max_bond)
         return replace(own, step=self.span(dynamics) / self.steps, cutoff=self.cutoff, max_bond=max_bond)
 
 
@@ -62,30 +54,34 @@ def first_level(dynamics: Dynamics) -> Level:
     return Level(1, subdivisions(dynamics.measure_every, dynamics.evolution.step), dynamics.evolution.cutoff)
 
 
+def _with_cutoff(dynamics: Dynamics, new: Level, old: Level, ratio: float) -> Level:
+    """The new level, with the cutoff at which its truncation's error is `ratio` times that of the old."""
+    return new._replace(
+        cutoff=refinement.with_step(old.rules(dynamics), new.rules(dynamics).step, ratio).cutoff
+    )
+
+
 def _companion(dynamics: Dynamics, level: Level) -> Level:
     skip = COMPANION_SKIPS[dynamics.evolution.order]
     if dynamics.intervals >= 2 * skip:
-        return Level(0, level.steps, level.cutoff * COMPANION_GAIN * (skip / 2) ** NEWBORN, skip)
-    steps = level.steps // 2 or 2  # one step cannot get longer, so a shorter one shows its error
-    return Level(0, steps, level.cutoff * COMPANION_GAIN * (level.steps / steps) ** NEWBORN)
-
-
-def _error_per_change(gain: float) -> float:
-    return 1 / (gain**0.9 - 1)
+        companion = level._replace(number=0, skip=skip)
+    else:  # one step cannot get longer, so a shorter one shows its error
+        companion = level._replace(number=0, steps=level.steps // 2 or 2)
+    return _with_cutoff(dynamics, companion, level, refinement.LEVEL_RATIO)
 
 
 def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, known: Errors) -> Errors:
     """From a level's distance to its companion, or to the level before it, whose errors are `known`."""
-    longer = other.rules(dynamics).step / level.rules(dynamics).step
-    trotter_gain = longer**dynamics.evolution.order
+    pair = other.rules(dynamics), level.rules(dynamics)
+    trotter_ratio = refinement.trotter_ratio(*pair)
     if other.number:
-        truncation = change * _error_per_change(other.cutoff / level.cutoff / longer**NEWBORN)
-        trotter = known.trotter / trotter_gain
+        truncation = change * refinement.error_per_change(refinement.truncation_ratio(*pair))
+        trotter = known.trotter / trotter_ratio
         return Errors(math.hypot(truncation, trotter), truncation, trotter, known.trotter_is_told)
-    trotter = change / abs(trotter_gain - 1)
+    trotter = change * abs(refinement.error_per_change(trotter_ratio))
     if level.number > 1:
         return Errors(math.hypot(known.truncation, trotter), known.truncation, trotter, True)
-    truncation = change * ERROR_PER_COMPANION
+    truncation = change * refinement.error_per_change(refinement.LEVEL_RATIO)
     return Errors(max(truncation, trotter), truncation, trotter)
 
 
@@ -102,7 +98,7 @@ def following(
     """What to evolve next, if anything. `bond` is the level's largest number of multiplets."""
     enough = tolerance / 2 if bond < CHEAP_BOND else tolerance
     stuck = hopeless or (level.number > 1 and errors.truncation > STUCK)
-    last = stuck or not dynamics.evolution.refines or level.number == FINEST_LEVEL
+    last = stuck or not dynamics.evolution.refines or level.number > refinement.MOST_ROUNDS
     if errors.total <= enough:
         return None
     untold = level.number > 1 and not errors.trotter_is_told and errors.trotter > enough / 2
@@ -112,5 +108,5 @@ def following(
         return None
     shorter = max(1.0, errors.trotter / (0.7 * enough)) if errors.trotter_is_told else 1.0
     steps = math.ceil(level.steps * min(shorter ** (1 / dynamics.evolution.order), 2))
-    gain = min(max((errors.truncation / (0.6 * enough)) ** 1.1, 2), 8)
-    return Level(level.number + 1, steps, level.cutoff / gain / (steps / level.steps) ** NEWBORN)
+    gain = min(max(errors.truncation / (0.6 * enough), 2), 10)
+    return _with_cutoff(dynamics, Level(level.number + 1, steps, level.cutoff), level, 1 / gain)

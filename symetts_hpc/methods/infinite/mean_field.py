@@ -1,4 +1,4 @@
-"""The lowest product of states of short blocks of spins, as a start for relaxing.
+"""The lowest product of states of short blocks of spins: a start for relaxing, and a check of cooling.
 
 Imaginary time needs a time 1/h to turn a moment to a weak field h, and may never leave a wrong Ising
 configuration. Diagonalizing each block in the mean field of its neighbours does both at once. The blocks are
@@ -6,13 +6,16 @@ long enough that only neighbours are coupled, so H = Σ h(b, b + 1).
 """
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from symetts_hpc.calculation.limits import GATE_STATES
 from symetts_hpc.calculation.method import Pulse
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.scales import energy_scale
+from symetts_hpc.models.scales import energy_scale, has_barriers
 from symetts_hpc.mps.lattice import ChainTerms, hamiltonian_matrix, total_sz
 from symetts_hpc.mps.state import without_labels
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD
@@ -23,12 +26,23 @@ from symetts_hpc.tensors.symmetry import NONE
 STARTS, MOST_SWEEPS = 16, 40
 ROUNDING = 1e-12
 """Of the bandwidth. Energies that are closer count as equal."""
+COLD = 10
+"""β times the bandwidth, below which no phase is rare enough to be truncated."""
 
 
 def has_small_blocks(chain: Chain) -> bool:
     """Whether two of them fit a dense matrix."""
     period = period_of(chain)
     return math.prod(len(site.leg) for site in period.sites[: period.repeat]) ** 2 <= GATE_STATES
+
+
+class Products(NamedTuple):
+    """The energy and the entropy per block of one state for each start."""
+
+    energies: np.ndarray
+    entropies: np.ndarray
+    vectors: np.ndarray
+    """[block, start, state]: the lowest level of each block."""
 
 
 class Blocks:
@@ -68,8 +82,8 @@ class Blocks:
             return None
         return self._ring([own] * (len(self.period.sites) // len(self.sites)))
 
-    def _swept(self, count: int, pulse: Pulse) -> tuple[float, np.ndarray]:
-        """The lowest energy per block, and the vectors, that sweeps find with a period of so many blocks."""
+    def swept(self, count: int, pulse: Pulse, beta: float = math.inf) -> Products:
+        """What sweeps find from each start, with a period of so many blocks."""
         size, rng = self.states, np.random.default_rng(count)
         # <h> = ρ(b) · coupling · ρ(b + 1), for flattened density matrices ρ_ij = conj(v_i) v_j.
         coupling = self.pair.reshape([size] * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
@@ -78,27 +92,34 @@ class Blocks:
         vectors /= np.linalg.norm(vectors, axis=-1, keepdims=True)
         densities = (vectors[..., None] * vectors[:, :, None]).reshape(count, STARTS, -1)
         densities[:, 0] = np.eye(size).ravel() / size  # so that the field alone turns the first block
-        energies = np.full(STARTS, np.inf)
+        energies, weights = np.full(STARTS, np.inf), np.tile(np.eye(size)[0], (count, STARTS, 1))
         for _ in range(MOST_SWEEPS):
             for block in range(count):
                 mean_field = densities[block - 1] @ coupling + densities[(block + 1) % count] @ coupling.T
-                vectors[block] = own = np.linalg.eigh(mean_field.reshape(-1, size, size))[1][..., 0]
-                densities[block] = (own.conj()[..., None] * own[:, None]).reshape(STARTS, -1)
+                levels, own = np.linalg.eigh(mean_field.reshape(-1, size, size))
+                if math.isfinite(beta):
+                    boltzmann = np.exp(-beta * (levels - levels[:, :1]))
+                    weights[block] = boltzmann / boltzmann.sum(axis=1, keepdims=True)
+                vectors[block] = own[..., 0]
+                densities[block] = (own.conj() * weights[block, :, None] @ own.swapaxes(1, 2)).reshape(
+                    STARTS, -1
+                )
             earlier = energies
             energies = np.sum(densities @ coupling * np.roll(densities, -1, 0), axis=(0, 2)).real / count
             if np.abs(energies - earlier).max() < self.rounding:
                 break
             if pulse:
                 pulse()
-        best = int(np.argmax(energies <= energies.min() + self.rounding))
-        return energies[best], vectors[:, best]
+        entropies = -np.sum(weights * np.log(weights + 1e-300), axis=(0, 2)) / count
+        return Products(energies, entropies, vectors)
 
     def lowest_product(self, pulse: Pulse) -> Ring:
         """With the shortest period that reaches its energy."""
         count = len(self.period.sites) // len(self.sites)
-        found = [self._swept(times * count, pulse) for times in range(1, LONGEST_PERIOD + 1)]
-        lowest = min(energy for energy, _ in found)
-        return self._ring(next(list(each) for energy, each in found if energy <= lowest + self.rounding))
+        found = [self.swept(times * count, pulse) for times in range(1, LONGEST_PERIOD + 1)]
+        bound = min(each.energies.min() for each in found) + self.rounding
+        best = next(each for each in found if each.energies.min() <= bound)
+        return self._ring(list(best.vectors[:, np.argmax(best.energies <= bound)]))
 
     def _ring(self, vectors: list[np.ndarray]) -> Ring:
         tensors = []
@@ -116,3 +137,26 @@ class Blocks:
         ring = Ring(repeated(self.period, len(tensors) // len(self.period.sites)), NONE, tensors, weights)
         ring.canonical(0.0)
         return ring
+
+
+@lru_cache(maxsize=64)
+def _thermal_products(chain: Chain, field: float, beta: float) -> np.ndarray:
+    """Their energies and their entropies, per spin."""
+    blocks = Blocks(chain, field)
+    spins = sum(len(site.two_spins) for site in blocks.sites)
+    return np.hstack([blocks.swept(count, None, beta)[:2] for count in (2, 3)]) / spins
+
+
+def excess_free_energy(point: Point, energy: float, entropy: float) -> float:
+    """Per spin, over that of the best product state. It is never positive in the right phase.
+
+    Truncation drops a phase once it is rare enough, at every level alike. Behind a barrier, that phase cannot
+    come back at a lower temperature, where it may be the right one. Elsewhere this returns 0.
+    """
+    chain, beta = point.chain, point.beta
+    cold = beta * energy_scale(chain) > COLD
+    if point.effort.rough or not (cold and has_barriers(chain) and has_small_blocks(chain)):
+        return 0.0
+    # Any state gives a bound at any temperature, so nearby temperatures share their states.
+    energies, entropies = _thermal_products(chain, abs(point.zeeman), 2 ** (round(2 * math.log2(beta)) / 2))
+    return float(energy - entropy / beta - np.min(energies - entropies / beta))

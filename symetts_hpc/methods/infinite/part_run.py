@@ -8,7 +8,6 @@ import numpy as np
 
 from symetts_hpc.calculation.method import Arrays, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import susceptibility
 from symetts_hpc.methods.infinite import levels, momenta, thermodynamics
 from symetts_hpc.methods.infinite.background import Background, cold_background, warm_background
 from symetts_hpc.methods.infinite.channels import Channel, channels, possible_twins
@@ -16,6 +15,7 @@ from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.findings import Order
 from symetts_hpc.methods.infinite.ground import GroundState, ground_state
 from symetts_hpc.methods.infinite.levels import Errors, Level
+from symetts_hpc.methods.infinite.mean_field import excess_free_energy
 from symetts_hpc.methods.infinite.response import Response, by_sublattice, equal_time, stride_of
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.ring import Ring
@@ -39,19 +39,21 @@ def _of_ground_state(state: GroundState) -> dict[str, float]:
     }
 
 
-def _of_warm_state(refined: thermodynamics.Refined, beta: float) -> dict[str, float]:
-    node = refined.node
+def _of_warm_state(point: Point, thermal: thermodynamics.Thermal) -> dict[str, float]:
+    level, errors = thermal.refined()
+    values, node, beta = thermal.values(level), thermal.node(level), point.beta
     return {
-        "energy": node.energy,
-        "magnetization": node.magnetization,
-        "energy_variance": node.energy_variance,
-        "magnetization_variance": node.magnetization_variance,
+        "energy": values.energy,
+        "magnetization": values.magnetization,
+        "energy_variance": values.specific_heat / beta**2 if beta else node.energy_variance,
+        "magnetization_variance": values.susceptibility / beta if beta else 0.0,
+        "entropy": values.entropy,
         "largest_variance": node.largest_variance,
-        "entropy": max(0.0, node.log_partition + beta * node.energy),
-        "systematic_energy": refined.energy_error,
-        "systematic_magnetization": refined.magnetization_error,
+        "excess_free_energy": excess_free_energy(point, values.energy, values.entropy),
         "cooling_discarded": node.discarded,
         "cooling_capped": node.capped,
+        "has_thermal_errors": True,
+        **{f"systematic_{name}": error for name, error in errors._asdict().items()},
     }
 
 
@@ -67,44 +69,30 @@ class PartRun:
             self._restore(saved)
 
     @cached_property
-    def _thermal(self) -> thermodynamics.Refined:
-        return thermodynamics.refined(self._point, CoolingPass(self._point, self._shelf, self._pulse).nodes)
+    def _thermal(self) -> thermodynamics.Thermal:
+        return thermodynamics.Thermal(
+            self._point, lambda point, stretch: CoolingPass(point, self._shelf, self._pulse).nodes(stretch)
+        )
 
     @cached_property
     def _background(self) -> Background:
         if math.isinf(self._point.beta):
             state = ground_state(self._point, self._shelf, self._pulse)
             return cold_background(self._point, state, self._pulse)
-        cooling, level = CoolingPass(self._point, self._shelf, self._pulse), self._thermal.level
+        cooling, level = CoolingPass(self._point, self._shelf, self._pulse), self._thermal.level_for_spectra()
         return warm_background(self._point, cooling.state(level), cooling.state(level - 1))
 
     def _statics(self) -> dict[str, float]:
         point = self._point
         values = dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), math.nan)
-        if math.isinf(point.beta):
-            values |= _of_ground_state(ground_state(point, self._shelf, self._pulse))
-        else:
-            values |= _of_warm_state(self._thermal, point.beta)
+        if math.isfinite(point.beta):
+            return values | _of_warm_state(point, self._thermal) | {"has_systematic": True}
+        values |= _of_ground_state(ground_state(point, self._shelf, self._pulse))
         factor = point.chain.moment_per_sz
         factor = math.copysign(1.0, point.zeeman + 0.0) * (1.0 if factor is None else factor)
         values["magnetization"] = point.polarized * factor * values["magnetization"] + 0.0  # never −0
         values["systematic_magnetization"] *= point.polarized * abs(factor)
-        if susceptibility.is_needed(point) and point.effort.susceptibility:
-            values["magnetization_variance"] = self._slope() / point.beta
-        elif "magnetization_variance" in values:
-            values["magnetization_variance"] *= factor**2
         return values | {"has_systematic": True}
-
-    def _slope(self) -> float:
-        """dM/dh, at the level of M itself."""
-        point, means = self._point, []
-        for each in thermodynamics.neighbours(point):
-            stretch = thermodynamics.stretch_of(each, self._thermal.level)
-            nodes = CoolingPass(each, self._shelf, self._pulse).nodes(stretch)
-            means.append(thermodynamics.interpolated(each, stretch.number, nodes, point.beta).magnetization)
-        rise = means[0] - (means[1] if point.polarized else -means[0])
-        factor = point.chain.moment_per_sz
-        return rise * (1.0 if factor is None else factor) / (2 * susceptibility.field_step(point))
 
     @property
     def _channel(self) -> Channel:

@@ -1,69 +1,39 @@
-"""An infinite chain's static quantities at every temperature, from one pass of cooling.
-
-The pass is cut into stretches of β, each as long as all before it. The quantities are measured at nodes that
-no job chooses, and are smooth enough in between for one polynomial in each stretch. The pass is repeated at
-ever finer levels, until two agree.
-"""
+"""An infinite chain's static quantities at T > 0 and their errors, from cooling at several levels."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.method import Key
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods import susceptibility
-from symetts_hpc.methods.refinement import lower_cap
+from symetts_hpc.methods import checks, refinement, susceptibility
+from symetts_hpc.methods.infinite.curves import Curves, Node, Values, curves_of
+from symetts_hpc.methods.infinite.stretches import Grid, Stretch, at_level, hot_scale, is_coarse, name_of
 from symetts_hpc.models.scales import energy_scale
 
-INTERVALS = 8
-"""Between the nodes of a stretch."""
-FINEST_LEVEL = 4
-STEP_FACTORS, CUTOFF_FACTOR = {2: 2.0, 4: math.sqrt(2)}, 3.0
-"""From one level to the next. Each makes the error about four times as small."""
-ERROR_PER_CHANGE = 0.5
-FAINT_VARIANCE = 1e-6
-"""Below this, truncation and rounding make a variance's logarithm rough."""
+PROBES = np.array([1.0, 0.92, 0.84])
+"""Of a point's β. Two levels are compared at each, since they may cross at one."""
+LARGE_BOND = 250
+"""Beyond so many states another level is costly, and the aims for χ, C and S loosen in proportion."""
+WEAK = 0.03
+"""A field is weak if it is below this share of the couplings, and of T over the correlated moment."""
+MOST_SHRINKS = 10
+"""Of the susceptibility's field step, by a factor of four each."""
 
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(np.linspace(-1, 1, INTERVALS + 1), INTERVALS))
-_TO_INTEGRAL = chebyshev.chebint(np.eye(INTERVALS + 1), lbnd=-1)
+NodesOf = Callable[[Point, Stretch], np.ndarray]
 
 
-class Node(NamedTuple):
-    """Per spin, in the field |h|. The magnetization is that of `expectations`, and the variance Sz's."""
+class Statics(NamedTuple):
+    """Per spin: the quantities, their errors or their targets."""
 
     energy: float
     magnetization: float
-    energy_variance: float
-    magnetization_variance: float
-    log_partition: float
-    """ln Z at the start of the stretch."""
-    discarded: float
-    capped: float
-    largest_variance: float
-    """Of Sz, at this or any higher temperature."""
-
-
-class Stretch(NamedTuple):
-    """The key of a piece of shared work."""
-
-    name: int
-    level: int
-    number: int
-
-
-def name_of(point: Point) -> int:
-    """Of its Hamiltonian, for a key."""
-    return point.fingerprint(abs(point.zeeman))
-
-
-def neighbours(point: Point) -> list[Point]:
-    """Those that its susceptibility needs. Without a field, time reversal gives the second."""
-    return susceptibility.neighbours(point)[: 1 + point.polarized] if susceptibility.is_needed(point) else []
+    susceptibility: float
+    specific_heat: float
+    entropy: float
 
 
 def static_targets(point: Point) -> tuple[float, float]:
@@ -71,108 +41,213 @@ def static_targets(point: Point) -> tuple[float, float]:
     return 1e-3 * point.tolerance * energy_scale(point.chain) / 3, 2e-3 * point.tolerance
 
 
-def default_cooling(point: Point, order: int | None = None) -> Evolution:
-    """What a warm point would have if the job set no step and no cutoff."""
-    overrides = Overrides(order=order, max_bond=point.cooling.max_bond, tolerance=point.tolerance)
-    return point.method.cooling(point.chain, 1.0, overrides)
+def hot_entropy(point: Point) -> float:
+    """Per spin, at β = 0."""
+    spins = point.chain.cell.two_spins
+    return sum(math.log(two_s + 1) for two_s in spins) / len(spins)
 
 
-def _is_coarse(point: Point) -> bool:
-    """Still coarser settings could not show the error of such ones, so the defaults are their level 0."""
-    own, usual = point.cooling, default_cooling(point, point.cooling.order)
-    return not own.refines and (own.step > usual.step or own.cutoff > usual.cutoff)
+def _has_weak_field(point: Point) -> bool:
+    weak = 0 < abs(point.field) < WEAK * energy_scale(point.chain) / 3
+    return weak and point.even_without_field
 
 
-def at_level(point: Point, level: int) -> Evolution:
-    """A point's own settings are those of level 1."""
-    rules = point.cooling
-    if level == 0 and _is_coarse(point):
-        rules = default_cooling(point)
-    else:
-        step = rules.step / STEP_FACTORS[rules.order] ** (level - 1)
-        rules = replace(rules, step=step, cutoff=rules.cutoff / CUTOFF_FACTOR ** (level - 1))
-    return rules if level > 0 else replace(rules, max_bond=lower_cap(rules.max_bond))
+def needs_susceptibility(point: Point) -> bool:
+    return point.effort.susceptibility or _has_weak_field(point)
 
 
-def bounds(point: Point, number: int) -> tuple[float, float]:
-    """Of β in a stretch."""
-    first = 2 / (energy_scale(point.chain) + 2 * abs(point.zeeman))
-    return (first * 2 ** (number - 1) if number else 0.0), first * 2**number
+class _Floors(NamedTuple):
+    """The errors that two levels can share, because their cutoffs keep the same states.
+
+    The factors are measured on free fermions, by benchmarks/error_bars/infinite.py.
+    """
+
+    energy: float
+    sz: float
+    relative: float
+    absolute: float
+    """These two add up to the floor of χ, C or S."""
+
+    @classmethod
+    def of(cls, point: Point, level: int, node: Node) -> "_Floors":
+        cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), 1e-8)
+        cut, scale = max(min(cutoff, 3 * node.cut), 1e-8), energy_scale(point.chain)
+        # Truncation acts on Sz as a small field would.
+        response = min(max(scale * node.beta * node.magnetization_variance, 1), 15)
+        relative = 10 * cutoff + cut * node.beta * scale
+        return cls(0.05 * cut * scale, 0.2 * cut * response, relative, 0.1 * cutoff + 0.7 * cut)
 
 
-def stretch_of(point: Point, level: int) -> Stretch:
-    number = 0
-    while bounds(point, number)[1] < point.beta:
-        number += 1
-    return Stretch(name_of(point), level, number)
-
-
-def interpolated(point: Point, number: int, nodes: np.ndarray, beta: float) -> Node:
-    """From the rows of a stretch's nodes. Its `log_partition` is that at β, from d ln Z / dβ = −E."""
-    start, end = bounds(point, number)
-    # A gap makes the variances exponential in β.
-    steep = nodes[:, 2:4].max(axis=0) > 10 * nodes[:, 2:4].min(axis=0)
-    smooth = np.where(steep, np.log(np.abs(nodes[:, 2:4]) + FAINT_VARIANCE), nodes[:, 2:4])
-    place = 2 * (beta - start) / (end - start) - 1
-    coefficients = _TO_COEFFICIENTS @ np.hstack([nodes[:, :2], smooth])
-    polynomials = np.cos(np.arange(INTERVALS + 2) * math.acos(min(max(place, -1), 1)))
-    integral = polynomials @ _TO_INTEGRAL @ coefficients[:, 0] * (end - start) / 2
-    following = Node(*nodes[math.ceil((place + 1) / 2 * INTERVALS - 1e-9)])
-    values = polynomials[:-1] @ coefficients
-    values[2:][steep] = np.exp(values[2:][steep]) - FAINT_VARIANCE
-    energy, magnetization, of_energy, of_sz = values.tolist()
-    return following._replace(
-        energy=energy,
-        magnetization=magnetization,
-        energy_variance=max(of_energy, 0.0),
-        magnetization_variance=max(of_sz, 0.0),
-        log_partition=following.log_partition - integral,
+def roughness(point: Point, level: int, nodes: np.ndarray, intervals: int) -> float:
+    """The error of interpolating in the last intervals, over what the level allows."""
+    betas = nodes[-intervals - 1 :, 0]
+    values, errors = curves_of(nodes, hot_scale(point)).at((betas[1:] + betas[:-1]) / 2)
+    share = refinement.LEVEL_RATIO ** (1 - level)
+    of_energy, of_sz = static_targets(point)
+    of_sz = min(of_sz, point.tolerance / 3 * np.abs(nodes[-2 * intervals :, 2]).max())
+    of_means = np.maximum(
+        share * np.array([of_energy, of_sz]), _Floors.of(point, level, Node(*nodes[-1]))[:2]
+    )
+    of_variance = np.maximum(values.magnetization_variance, checks.SMALLEST_SCALE / betas[1:])
+    return max(
+        errors.energy.max() / of_means[0],
+        errors.magnetization.max() / of_means[1],
+        (errors.magnetization_variance / (share * point.tolerance * of_variance)).max(),
     )
 
 
-class Refined(NamedTuple):
-    node: Node
-    level: int
-    energy_error: float
-    magnetization_error: float
+def _specific_heat(point: Point, betas: np.ndarray, values: Values, errors: Values) -> np.ndarray:
+    """With its error. It is β² times the energy's variance, or else times −dE/dβ if the two disagree.
+
+    Truncation leaves a false variance, which β² turns into a large tail. The slope has none, but is harder to
+    interpolate below a gap.
+    """
+    variance, slope = betas**2 * values.energy_variance, betas**2 * values.energy_fall
+    of_variance, of_slope = betas**2 * errors.energy_variance, betas**2 * errors.energy_fall
+    allowed = of_slope + checks.relative_target(point, slope[0]) / 10
+    share = 1 / (1 + ((variance - slope) / allowed) ** 2)
+    error = share * of_variance + (1 - share) * (of_slope + share * np.abs(variance - slope))
+    return np.array([slope + share * (variance - slope), error])
 
 
-def refined(point: Point, nodes_of: Callable[[Stretch], np.ndarray]) -> Refined:
-    """At the first level that agrees with the one before it."""
+def neighbours(point: Point, halvings: int) -> list[Point]:
+    """Those that its susceptibility needs. Without a field, time reversal gives the second."""
+    if not (susceptibility.is_needed(point) and needs_susceptibility(point)):
+        return []
+    step = susceptibility.field_step(point) / 2**halvings
+    return susceptibility.neighbours_at(point, step)[: 1 + point.polarized]
 
-    def at(level: int) -> Node:
-        stretch = stretch_of(point, level)
-        return interpolated(point, stretch.number, nodes_of(stretch), point.beta)
 
-    if point.effort.rough:
-        return Refined(at(1), 1, math.nan, math.nan)
-    earlier, targets = at(0), static_targets(point)
-    for level in range(1, FINEST_LEVEL + 1):
-        node = at(level)
-        # Two levels may cross at this very β, or their cutoffs may keep the same states.
-        apart = np.abs(nodes_of(stretch_of(point, level)) - nodes_of(stretch_of(point, level - 1)))[:, :2]
-        change = np.maximum(np.abs(np.subtract(node[:2], earlier[:2])), apart.mean(axis=0) / 2)
-        cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), 1e-8)
-        floor = cutoff * np.array([0.03 * energy_scale(point.chain), 0.1])
-        errors = np.maximum((1 if _is_coarse(point) else ERROR_PER_CHANGE) * change, floor).tolist()
-        if not point.cooling.refines or node.capped or np.less_equal(errors, targets).all():
-            break
-        earlier = node
-    return Refined(node, level, *errors)
+def hamiltonians(point: Point) -> Iterator[Point]:
+    """The point, and every neighbour that it may ask to be cooled."""
+    yield point
+    for halvings in range(-1, 2 * MOST_SHRINKS + refinement.MOST_ROUNDS + 1):
+        yield from neighbours(point, halvings)
+
+
+def _last_stretch(point: Point, level: int) -> Stretch:
+    """That the point needs. A slope is far better between two nodes than at the last."""
+    return Stretch(name_of(point), level, Grid.of(point, level).holding(point.beta, spare=1))
+
+
+class Thermal:
+    """The statics of one point. `nodes_of` gives a Hamiltonian's nodes up to the end of a stretch."""
+
+    def __init__(self, point: Point, nodes_of: NodesOf) -> None:
+        self._point, self._nodes_of, self._betas = point, nodes_of, point.beta * PROBES
+        self._slope, self._trial = cache(self._new_slope), cache(self._new_trial)
+        self._halvings = self._linear_halvings()
+
+    def _curves(self, point: Point, level: int) -> Curves:
+        return curves_of(self._nodes_of(point, _last_stretch(point, level)), hot_scale(point))
+
+    def node(self, level: int) -> Node:
+        return self._curves(self._point, level).following(self._point.beta)
+
+    def _new_slope(self, level: int, halvings: int) -> np.ndarray:
+        """dM/dh at the probes, and its error from the interpolation."""
+        point, factor = self._point, self._point.chain.moment_per_sz
+        sides = [self._curves(each, level).at(self._betas) for each in neighbours(point, halvings)]
+        means, errors = np.array([[each.magnetization for each in side] for side in sides]).swapaxes(0, 1)
+        rise = means[0] - (means[1] if point.polarized else -means[0])
+        # The neighbours share their nodes, and most of the error between them.
+        doubt = abs(errors[0] - (errors[1] if point.polarized else -errors[0]))
+        width = 2 * susceptibility.field_step(point) / 2**halvings
+        return np.array([rise * (factor or 1.0), doubt * abs(factor or 1.0)]) / width
+
+    def _linear_halvings(self) -> int:
+        """Of the usual field step, until M(h) is straight over it. Long correlations bend it early.
+
+        Truncation makes a slope smaller as the step shrinks, so a small fall is no reason to go on.
+        """
+        point, halvings = self._point, 0
+        if point.effort.rough or not neighbours(point, 0):
+            return 0
+        while halvings < 2 * MOST_SHRINKS:
+            slope = self._slope(1, halvings)[0, 0]
+            aim = checks.relative_target(point, slope)
+            if abs(slope - self._slope(0, halvings - 1)[0, 0]) <= aim:
+                break
+            if -20 * aim < self._slope(1, halvings + 2)[0, 0] - slope < aim / 3:
+                break
+            halvings += 2
+        return halvings
+
+    def _new_trial(self, level: int) -> refinement.Trial:
+        point, betas, node = self._point, self._betas, self.node(level)
+        values, errors = self._curves(point, level).at(betas)
+        floors = _Floors.of(point, level, node)
+        factor = point.chain.moment_per_sz
+        factor = math.copysign(1.0, point.zeeman + 0.0) * (1.0 if factor is None else factor)
+        if neighbours(point, 0):
+            # Each level halves the field step, so that their difference shows the error of that too.
+            chi = self._slope(level, self._halvings + level - 1)
+        else:
+            chi = factor**2 * betas * np.array([values.magnetization_variance, errors.magnetization_variance])
+        of_sz = min(floors.sz, abs(values.magnetization[0]) + 1e-8)
+        moment = np.array([factor * values.magnetization, abs(factor) * (errors.magnetization + of_sz)])
+        entropy = np.array([values.entropy + hot_entropy(point), errors.entropy])
+        thermal = np.array([chi, _specific_heat(point, betas, values, errors), entropy])
+        thermal[:, 1] += floors.relative * np.abs(thermal[:, 0]) + floors.absolute
+        # Truncation cuts the few new states that a weak field needs, so M = χ h is far more exact.
+        chi, bend = thermal[0], abs(point.field) * max(point.beta, 30 * chi[0, 0])
+        if bend < WEAK and _has_weak_field(point):
+            moment = np.array([point.field * chi[0], abs(point.field) * (chi[1] + bend**2 * chi[0])])
+        energy = np.array([values.energy, errors.energy + floors.energy])
+        rows = np.array([energy, point.polarized * moment + 0.0, *thermal])  # never −0
+        targets = _targets(point, Statics(*rows[:, 0, 0]), node.bond)
+        final = not point.cooling.refines or bool(node.capped)
+        return refinement.Trial(rows[:, 0], targets, rows[:, 1, 0], final)
+
+    def values(self, level: int) -> Statics:
+        """The errors come from values that may be negative, since two that are cut at 0 would agree."""
+        values = Statics(*self._trial(level).values[:, 0].tolist())
+        return Statics(*values[:2], *(max(each, 0.0) for each in values[2:]))
+
+    def _refined(self, trial_at: Callable[[int], refinement.Trial]) -> tuple[int, np.ndarray]:
+        if self._point.effort.rough:
+            return 1, np.full(len(trial_at(1).values), math.nan)
+        return refinement.refined(trial_at, 0.0 if is_coarse(self._point) else refinement.LEVEL_RATIO)
+
+    def refined(self) -> tuple[int, Statics]:
+        """The level of the results, and their errors."""
+        level, errors = self._refined(self._trial)
+        return level, Statics(*errors.tolist())
+
+    def level_for_spectra(self) -> int:
+        """The first at which E and M are good enough. A finer state would only slow its evolution."""
+
+        def of_means(level: int) -> refinement.Trial:
+            trial = self._trial(level)
+            return trial._replace(targets=np.r_[static_targets(self._point), [np.inf] * 3])
+
+        return min(self._refined(of_means)[0], self.refined()[0])
+
+
+def _targets(point: Point, values: Statics, bond: float) -> np.ndarray:
+    of_energy, of_sz = static_targets(point)
+    if point.field:
+        of_sz = min(
+            of_sz, abs(point.field) * checks.relative_target(point, values.magnetization / point.field)
+        )
+    looser = np.clip(bond / LARGE_BOND, 1, checks.STATIC_SLACK)
+    return np.array(
+        [of_energy, of_sz * looser, *(looser * checks.relative_target(point, x) for x in values[2:])]
+    )
 
 
 def missing_stretches(point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
-    """The next stretch of each level that the point still needs."""
+    """The next stretch of each pass that the point is known to need."""
 
-    def first_missing(level: int, of: Point = point) -> list[Key]:
-        last = stretch_of(of, level)
+    def first_missing(last: Stretch) -> list[Key]:
         keys: list[Key] = [last._replace(number=number) for number in range(last.number + 1)]
         return [key for key in keys if key not in known][:1]
 
-    if missing := first_missing(0) + first_missing(1):
+    passes = [(each, level) for level in (0, 1) for each in (point, *neighbours(point, level - 1))]
+    if missing := [key for each in passes for key in first_missing(_last_stretch(*each))]:
         return missing
     try:
-        level = refined(point, known.__getitem__).level
+        Thermal(point, lambda _, stretch: known[stretch]).refined()
     except KeyError as error:
-        return first_missing(error.args[0].level)
-    return [key for each in neighbours(point) for key in first_missing(level, each)]
+        return first_missing(error.args[0])
+    return []

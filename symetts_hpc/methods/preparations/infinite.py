@@ -17,6 +17,7 @@ from symetts_hpc.calculation.records import STATIC_RECORD, SYSTEMATIC_RECORD, TI
 from symetts_hpc.methods import checks, defaults
 from symetts_hpc.methods.infinite import domains, findings, momenta, thermodynamics
 from symetts_hpc.methods.infinite.channels import channels, possible_twins
+from symetts_hpc.methods.infinite.stretches import Stretch, name_of
 from symetts_hpc.methods.response.aliasing import aliasing_finding
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
@@ -58,7 +59,7 @@ class Infinite(Method):
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
         if math.isfinite(point.beta):
             return thermodynamics.missing_stretches(point, known)
-        return [key for key in [(thermodynamics.name_of(point),)] if key not in known]
+        return [key for key in [(name_of(point),)] if key not in known]
 
     def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
         from symetts_hpc.methods.infinite.cooling import CoolingPass
@@ -66,8 +67,8 @@ class Infinite(Method):
 
         if math.isinf(point.beta):
             return np.array([ground_state(point, shelf, pulse).energy])
-        stretch, points = thermodynamics.Stretch(*key), [point, *thermodynamics.neighbours(point)]
-        own = next(each for each in points if thermodynamics.name_of(each) == stretch.name)
+        stretch = Stretch(*key)
+        own = next(each for each in thermodynamics.hamiltonians(point) if name_of(each) == stretch.name)
         return CoolingPass(own, shelf, pulse).nodes(stretch)
 
     def describe_shared(self, key: Key) -> str:
@@ -78,7 +79,7 @@ class Infinite(Method):
         if math.isinf(point.beta):
             fields += [("excess_energy", "f8"), ("magnetization_misfit", "f8")]
         else:
-            fields += [("largest_variance", "f8")]
+            fields += [("largest_variance", "f8"), ("excess_free_energy", "f8")]
         if dynamics := point.dynamics:
             rows = channels(point)[-1].rows.stop, len(point.chain.cell.two_spins)
             far = (*rows, momenta.equal_time_length(point.chain))
