@@ -33,8 +33,9 @@ LARGEST_CUTOFF = 0.25
 FEW_STEPS = 3
 """Of cooling. Up to so many, it matters whether they divide β/2."""
 MOST_ROUNDS = 4
-STALLED = 0.8
-"""Refining ends if a round has left more than this share of the error."""
+STALLED, SURPRISE = 0.8, 10.0
+"""Refining ends if a round changes the error by a factor in this range. A still larger error means that the
+round has found something that the coarser ones missed."""
 
 
 def trotter_ratio(coarse: Evolution, fine: Evolution) -> float:
@@ -114,7 +115,8 @@ class Rounds:
 
     def another(self, strain: float) -> bool:
         """`strain` is the error over its target. A yes counts as a round."""
-        if not 1 < strain < STALLED * self.last_strain or self.made == MOST_ROUNDS:
+        stalled = STALLED * self.last_strain <= strain <= SURPRISE * self.last_strain
+        if not strain > 1 or stalled or self.made == MOST_ROUNDS:
             return False
         self.made, self.last_strain = self.made + 1, strain
         return True
