@@ -1,4 +1,4 @@
-"""A seeded slice of the random jobs: the package passes it, and fails it with each of three planted faults."""
+"""A seeded slice of the random jobs. The package passes it, and fails it with any of three planted faults."""
 
 import numpy as np
 import pytest

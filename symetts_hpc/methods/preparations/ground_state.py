@@ -108,14 +108,20 @@ class GroundState(Preparation):
         return members
 
     def static_biases(self, point: Point, run: Measured, companion: Measured) -> dict[str, float]:
-        """Sweeps that have not settled add their drift to the energy's."""
+        """Sweeps that have not settled add their drift to the energy's.
+
+        Lanczos stops at a residual of half the cutoff, which leaves the state off by about as much, also
+        where nothing is truncated. That is of first order in a magnetization that is not the sector's label.
+        """
+        labelled = point.chain.conserves_moment and point.symmetry in ("u1", "su2")
+        unconverged = 0.0 if labelled else len(point.chain) * point.cooling.cutoff / 2
         share = refinement.error_per_change(self.companion_ratio(point))
         energy, magnetization = (
             abs(companion.values[name] - run.values[name]) * share for name in ("energy", "magnetization")
         )
         return {
             "systematic_energy": energy + run.values["energy_drift"],
-            "systematic_magnetization": magnetization,
+            "systematic_magnetization": magnetization + unconverged,
         }
 
     def field_on_states(self, point: Point) -> float:

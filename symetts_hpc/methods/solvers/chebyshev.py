@@ -99,11 +99,19 @@ class Chebyshev(SteppingSolver):
         return refinement.companion_of(dynamics.evolution)
 
     def unseen(self, point: Point, records: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """After the expansion gives out, all of C is missing. It is taken to be as large as it was before."""
+        """After the expansion gives out, all of C is missing. It is taken to be as large as it was before.
+
+        The transform adds two errors. At a spacing dt, the lines' tails fold back into a flat background, as
+        if C(0) were too large by the share η dt / 6. And all that follows the last time is lost.
+        """
         assert point.dynamics is not None
         times, end = point.dynamics.times, records["resolved_time"].mean()
         before = power[: np.searchsorted(times, 0.8 * end, "right")]
-        return np.where(times > end, before[len(before) // 2 :].mean(), 0.0)
+        missing = np.where(times > end, before[len(before) // 2 :].mean(), 0.0)
+        damping = self.broadening * times[1]
+        missing[0] += power[0] * (damping / 6) ** 2
+        missing[-1] += power[-1] / damping
+        return missing
 
     def envelope(self, times: np.ndarray | float, duration: float) -> np.ndarray:
         return np.exp(-self.broadening * times)

@@ -1,0 +1,54 @@
+"""Jobs on which the checker has found a fault. They stay here when the draws change."""
+
+import tomllib
+
+import numpy as np
+import pytest
+
+from tests.random_jobs.exact.clusters import Clusters
+from tests.random_jobs.exact.fermions import Fermions
+from tests.random_jobs.judging import Outcome, judged
+from tests.random_jobs.settings import Job
+
+FOUND = {
+    "the residual of Lanczos moves a magnetization that is not conserved": (
+        Clusters,
+        """
+        [model]
+        name = "custom"
+        sites = 14
+        spins = [0.5, 1]
+        couplings = [{ from = 0, to = 1, offset = -1, J = [0.633, 0.94, 0.536] }]
+        rhombic = [0, 0.059]
+        field = 0.291
+        [ensemble]
+        temperature = 0
+        """,
+    ),
+    "the tails of Lorentzian lines fold back": (
+        Fermions,
+        """
+        [model]
+        name = "custom"
+        sites = 14
+        spins = [0.5]
+        couplings = [{ from = 0, to = 0, offset = 1, J = [1, 0, 0] }]
+        field = 1
+        [ensemble]
+        temperature = 0
+        [structure_factor]
+        components = ["zz"]
+        k = 1
+        solver = "chebyshev"
+        [chebyshev]
+        broadening = 1.5
+        """,
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FOUND)
+def test_a_job_that_once_failed_is_right(fault):
+    solution, text = FOUND[fault]
+    result = judged(Job(tomllib.loads(text), solution, np.eye(3)))
+    assert result.outcome == Outcome.RIGHT, result.remark
