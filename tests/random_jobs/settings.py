@@ -34,9 +34,9 @@ class Cost(Enum):
     """The lowest usual temperature, the share of jobs that go below it, and the longest t_max."""
 
     LOCAL = 0.05, 0.25, 12
-    LARGE_GATES = 0.2, 0.25, 4
+    LARGE_GATES = 0.2, 0.15, 4
     ENTANGLED = 0.25, 0.25, 10
-    LARGE = 0.5, 0.1, 3
+    LARGE = 0.5, 0.05, 2.5
 
 
 class Dice:
@@ -89,7 +89,7 @@ def _temperature(dice, cost, sampled, warmest):
 
 
 def _sampling(dice, method):
-    keys = {"samples": dice.pick([24, 32, 48])} | ({"method": method} if method == "metts" else {})
+    keys = {"samples": dice.pick([24, 32, 32, 40])} | ({"method": method} if method == "metts" else {})
     keys |= {"seed": dice.whole(1, 999)} | ({"collapse": "random"} if dice.chance(0.15) else {})
     return keys | ({"chains": dice.pick([2, 4])} if dice.chance(0.7) else {})
 
@@ -131,7 +131,9 @@ def _dynamics(dice, model, chain, method, cost, exact):
     longest = min(
         cost.value[2], (chain.cells or math.inf) / (2 if central else 1) / (1.5 * chain.spins.max())
     )
-    tables = {"structure_factor": table, "real_time": {"t_max": round(longest * dice.number(0.3, 1), 1)}}
+    share = dice.number(0.6, 1) if method == "symetts" else dice.number(0.3, 1)
+    share /= 2 if method == "infinite at T = 0" and cost == Cost.ENTANGLED else 1
+    tables = {"structure_factor": table, "real_time": {"t_max": round(longest * share, 1)}}
     if exact and not sine and dice.chance(0.15):
         q = dice.numbers(1, 3)
         table["q"] = [q.tolist(), (-q).tolist()]
