@@ -236,6 +236,8 @@ def completed(dice, model, solution, cost, field=None, warmest=math.inf):
         tables["accuracy"] = {
             "tolerance": dice.pick([0.1, 0.05, 0.03, 0.02, 0.003, 0.001 if solution else 0.005])
         }
+        if tables["accuracy"]["tolerance"] < 0.01 and "real_time" in tables and cost != Cost.LOCAL:
+            tables["real_time"]["t_max"] = round(0.6 * tables["real_time"]["t_max"], 1)
     if dice.chance(0.3):
         shared = hamiltonian(model, listed(model["field"])[-1]).symmetries()
         allowed = [
