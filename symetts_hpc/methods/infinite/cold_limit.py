@@ -56,7 +56,7 @@ class Limit(NamedTuple):
     @property
     def free_energy(self) -> float:
         """No state has a lower energy, unless cooling has lost a phase."""
-        return float(self.energies[-1] - self.entropy / self.beta)
+        return float(self.energies[-1] - max(self.entropy, 0.0) / self.beta)
 
     @property
     def drift(self) -> float:
@@ -72,7 +72,10 @@ class Limit(NamedTuple):
     def heads_for(self, magnetization: float) -> bool:
         """Whether the distance to it falls faster than √T, which is the law at the edge of a plateau."""
         first, middle, last = self.magnetizations - magnetization
-        return bool(first * last > 0 and abs(last) < abs(middle) and abs(last) < 0.6 * abs(first))
+        within_error = abs(self.means[1] - magnetization) <= 3 * self.errors[1]
+        return bool(
+            within_error and first * last > 0 and abs(last) < abs(middle) and abs(last) < 0.6 * abs(first)
+        )
 
     def is_blind_to(self, magnetization: float, field: float) -> bool:
         """Whether it is still too warm for the field to have turned moments of this size."""
@@ -85,7 +88,7 @@ def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     early, late = means[1:] - np.diff(means, axis=0) * (_T_SQUARED[1:] / np.diff(_T_SQUARED))[:, None]
     bent = np.abs(late - early)
     quadratic = bent < np.abs(means[2] - means[0]) / 5
-    return np.where(quadratic, late, means[2]), np.where(quadratic, bent / 2, 3 * np.abs(means[2] - means[1]))
+    return np.where(quadratic, late, means[2]), np.where(quadratic, bent, 3 * np.abs(means[2] - means[1]))
 
 
 def _follows_curie(magnetizations: np.ndarray, beta_field: float) -> bool:
@@ -122,7 +125,7 @@ def _last_stretch(point: Point) -> int:
 
 def rough_limit(point: Point, pulse: Pulse) -> Limit:
     """To check a state against. Truncation does not move the Sz of a plateau."""
-    targets = np.array(thermodynamics.static_targets(point)) * [10, 1]
+    targets = np.array(thermodynamics.static_targets(point)) * [20, 2]
     return _at_level(point, -1, targets, _last_stretch(point) if point.polarized else LAST_OF_A_CHECK, pulse)
 
 
@@ -132,12 +135,12 @@ def refined_limit(point: Point, pulse: Pulse) -> Limit:
 
     @cache
     def limit_at(level: int) -> Limit:
-        return _at_level(point, level, targets * max(1.5, 8 / LEVEL_RATIO**level), last, pulse)
+        return _at_level(point, level, targets * max(3, 12 / LEVEL_RATIO**level), last, pulse)
 
     def trial(level: int) -> Trial:
         limit = limit_at(level)
         final = not point.cooling.refines or limit.capped or limit.large
-        return Trial(limit.means, np.maximum(2 * targets, limit.errors), final=final)
+        return Trial(limit.means, np.maximum(2 * targets, limit.errors / 2), final=final)
 
     level, errors = refined(trial, GAPLESS_RATIO)
     return limit_at(level)._replace(errors=np.hypot(limit_at(level).errors, errors))

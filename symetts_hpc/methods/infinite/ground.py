@@ -4,7 +4,7 @@ The limit of cooling checks the state, and gives the static quantities wherever 
 has no symmetry: the Sz of such a state drifts by about 1e-3.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,17 @@ class _Search:
         """Whether Sz is conserved but on no plateau, so that relaxing hardly moves it."""
         return self.point.polarized and self.point.chain.conserves_sz and ring.symmetry is not U1
 
+    @cached_property
+    def _rough_limit(self) -> Limit:
+        return rough_limit(self.point, self.pulse)
+
+    def _is_left_to_cooling(self, magnetization: float, error: float) -> bool:
+        """Near a critical point, a state's magnetization hardly improves with the level."""
+        if not fits_ancillas(self.point.chain):
+            return False
+        limit = self._rough_limit
+        return bool(abs(magnetization - limit.means[1]) > 5 * (error + limit.errors[1]))
+
     def refined(self, ring: Ring, limit: Limit | None = None) -> GroundState:
         """Until the errors meet their targets, or until the energy is close to that of the limit."""
         point, rings = self.point, [ring.copy()]
@@ -78,9 +89,12 @@ class _Search:
             settled = targets * [0.25, 0.5] * (1 if level else 4)
             now = self.relaxer.relax(ring, self.field, at_level(point.cooling, level), settled, sz)
             rings.append(ring.copy())
+            unseen = now.losses + now.drifts
+            if unseen[1] > targets[1] and self._is_left_to_cooling(now.means[1], unseen[1]):
+                targets[1] = np.inf
             close = limit is not None and now.energy - limit.means[0] <= self.targets[0] + limit.errors[0]
             final = not point.cooling.refines or ring.capped or close or level > MOST_ROUNDS
-            return Trial(now.means, targets, now.losses + now.drifts, final)
+            return Trial(now.means, targets, unseen, final)
 
         # Two levels often keep the same states, which `refined` would take for the end of all progress.
         trial(skipped := 0)
@@ -106,7 +120,7 @@ class _Search:
         magnetization, error = limit.means[1], limit.errors[1]
         if self.point.polarized and (
             limit.is_blind_to(state.magnetization, self.point.field)
-            or (error > self.targets[1] and limit.heads_for(state.magnetization))
+            or (error > 4 * self.targets[1] and limit.heads_for(state.magnetization))
         ):
             return state
         if not limit.frozen and limit.energies[-1] - state.energy < 3 * state.energy_error + self.targets[0]:
@@ -126,13 +140,14 @@ class _Search:
         point, pulse = self.point, self.pulse
         blocks = Blocks(point.chain, self.field) if has_small_blocks(point.chain) else None
         if blocks and (exact := blocks.exact_state()):
-            energy, magnetization = self.relaxer.measured(exact, self.field).tolist()
-            return GroundState(exact, exact, energy, magnetization, blocks.rounding, blocks.mixing, False)
+            ring, error = exact
+            energy, magnetization = self.relaxer.measured(ring, self.field).tolist()
+            return GroundState(ring, ring, energy, magnetization, blocks.rounding, error, False)
         ring = self.relaxer.start(blocks.lowest_product(pulse) if blocks else None)
         if not fits_ancillas(point.chain):
             return self.refined(ring)
         state = None if self._is_smooth(ring) else self.refined(ring)
-        checked = state and self._checked(state, rough_limit(point, pulse))
+        checked = state and self._checked(state, self._rough_limit)
         if (
             state
             and checked

@@ -6,7 +6,7 @@ long enough that only neighbours are coupled, so H = Σ h(b, b + 1).
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from symetts_hpc.calculation.point import Point
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, has_barriers
 from symetts_hpc.mps.lattice import ChainTerms, hamiltonian_matrix, total_sz
+from symetts_hpc.mps.sites import embed
 from symetts_hpc.mps.state import without_labels
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD
 from symetts_hpc.mps.uniform.period import period_of, repeated
@@ -24,6 +25,7 @@ from symetts_hpc.mps.uniform.ring import Ring
 from symetts_hpc.tensors.symmetry import NONE
 
 STARTS, MOST_SWEEPS = 16, 40
+MOMENTA = 2048
 ROUNDING = 1e-12
 """Of the bandwidth. Energies that are closer count as equal."""
 COLD = 10
@@ -62,25 +64,50 @@ class Blocks:
         terms = ChainTerms(chain).within(range(start, end), lambda i, j: 1 if i < middle <= j else 0.5)
         self.pair = hamiltonian_matrix(2 * self.sites, terms) - field / 2 * total_sz(*2 * self.sites).matrix
         """h(b, b + 1), with half of all that lies within either block."""
-        self.states, (energies, vectors) = math.isqrt(len(self.pair)), np.linalg.eigh(self.pair)
-        self._lowest = vectors[:, 0]
-        self.mixing = ROUNDING + 1e-14 * np.ptp(energies) / max(energies[1] - energies[0], 1e-300)
-        """The amplitude of other levels that rounding may leave in the lowest."""
+        self.states, self.count = math.isqrt(len(self.pair)), len(self.period.sites) // size
+        """Of a block, and the blocks in one period of the gates."""
 
-    def exact_state(self) -> Ring | None:
-        """The ground state, if it is unique and the same in every block, as in a saturated chain.
+    def exact_state(self) -> tuple[Ring, float] | None:
+        """A product that is proven to be the only ground state, and the error that rounding leaves in it.
 
         No state has less energy in each block than the lowest level of h(b, b + 1). If that level is a single
-        state a ⊗ a, then the product of a on all blocks reaches this bound, and no other state does.
+        state a ⊗ a, as for separate clusters or a ferromagnet, the product of all a reaches this bound.
         """
-        own = np.linalg.svd(self._lowest.reshape(self.states, -1))[0][:, 0]
-        if (
-            self.mixing > 1e-3
-            or np.linalg.norm(self._lowest - (both := np.kron(own, own)) * np.vdot(both, self._lowest))
-            > self.mixing
-        ):
+        up = reduce(np.kron, [site.basis[0] for site in self.sites])
+        if self._is_saturated(np.kron(up, up)):
+            return self._ring([up] * self.count), ROUNDING
+        energies, vectors = np.linalg.eigh(self.pair)
+        if (gap := energies[1] - energies[0]) < 10 * self.rounding:
             return None
-        return self._ring([own] * (len(self.period.sites) // len(self.sites)))
+        error, lowest = ROUNDING + self.rounding / gap / 100, vectors[:, 0]
+        own = np.linalg.svd(lowest.reshape(self.states, -1))[0][:, 0]
+        both = np.kron(own, own)
+        if np.linalg.norm(lowest - both * np.vdot(both, lowest)) > error:
+            return None
+        return self._ring([own] * self.count), error
+
+    def _is_saturated(self, up: np.ndarray) -> bool:
+        """Whether one magnon costs energy at every k, and magnons do not attract each other.
+
+        Write h(b, b + 1) = E + Σ K_ij S−_i S+_j + R, where E is the energy with all spins up, and K is fixed
+        by the states with one magnon. Summed over the chain, the second term is positive if the bands K(k)
+        are. So no state is lower than E if also R ≥ 0.
+        """
+        sites, sizes = 2 * self.sites, [len(site.leg) for site in 2 * self.sites]
+        lowering = np.array([embed({i: plus.T}, sizes) for i, site in enumerate(sites) for plus in site.plus])
+        duals = (magnons := lowering @ up) / np.sum(magnons**2, axis=1, keepdims=True)
+        above = self.pair - (up @ self.pair @ up) * np.eye(len(up))
+        hopping, spins = duals @ above @ duals.T, len(duals) // 2
+        onward = hopping[:spins, spins:] * np.exp(2j * np.pi * np.arange(MOMENTA) / MOMENTA)[:, None, None]
+        bands = hopping[:spins, :spins] + hopping[spins:, spins:] + onward + onward.conj().swapaxes(1, 2)
+        # Between two momenta, a band can be lower by its curvature times (π / MOMENTA)² / 2.
+        if (
+            np.linalg.eigvalsh(bands).min()
+            <= np.abs(onward[0]).sum() * (np.pi / MOMENTA) ** 2 + self.rounding
+        ):
+            return False
+        rest = above - np.sum(lowering @ np.tensordot(hopping, lowering, 1).swapaxes(1, 2), axis=0)
+        return bool(np.linalg.eigvalsh(rest)[0] > -self.rounding)
 
     def swept(self, count: int, pulse: Pulse, beta: float = math.inf) -> Products:
         """What sweeps find from each start, with a period of so many blocks."""
@@ -115,8 +142,7 @@ class Blocks:
 
     def lowest_product(self, pulse: Pulse) -> Ring:
         """With the shortest period that reaches its energy."""
-        count = len(self.period.sites) // len(self.sites)
-        found = [self.swept(times * count, pulse) for times in range(1, LONGEST_PERIOD + 1)]
+        found = [self.swept(times * self.count, pulse) for times in range(1, LONGEST_PERIOD + 1)]
         bound = min(each.energies.min() for each in found) + self.rounding
         best = next(each for each in found if each.energies.min() <= bound)
         return self._ring(list(best.vectors[:, np.argmax(best.energies <= bound)]))
