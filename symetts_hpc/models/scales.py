@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -137,6 +138,13 @@ def fineness(chain: Chain) -> float:
         energies += [transverse, abs(longitudinal) - abs(transverse)]
     weakest = min((abs(energy) for energy in energies if energy), default=scale)
     return min(1.0, max(FINEST, ORDINARY * weakest / scale))
+
+
+def fineness_without_fields(chain: Chain) -> float:
+    """As `fineness`, but a weak field on the spins does not lower it."""
+    terms = tuple(term for term in chain.cell.terms if len(term.spins) == 2 or term.operator.even)
+    bare = replace(chain, cell=replace(chain.cell, terms=terms))
+    return max(fineness(chain), fine_scale(bare) / energy_scale(chain))
 
 
 def fine_scale(chain: Chain) -> float:

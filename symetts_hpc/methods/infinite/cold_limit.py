@@ -19,7 +19,7 @@ from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.curves import curves_of
 from symetts_hpc.methods.infinite.stretches import Grid, Stretch, default_cooling, hot_scale, name_of
 from symetts_hpc.methods.refinement import LEVEL_RATIO, Trial, refined
-from symetts_hpc.models.scales import fineness
+from symetts_hpc.models.scales import fineness_without_fields
 
 FIRST_STRETCH, LAST_STRETCH, LAST_OF_A_CHECK = 4, 9, 6
 """In doublings of β."""
@@ -120,7 +120,7 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
 
 
 def _last_stretch(point: Point) -> int:
-    return LAST_STRETCH + min(3, round(-math.log2(fineness(point.chain))))
+    return LAST_STRETCH + min(3, round(-math.log2(fineness_without_fields(point.chain))))
 
 
 def rough_limit(point: Point, pulse: Pulse) -> Limit:
@@ -139,7 +139,7 @@ def refined_limit(point: Point, pulse: Pulse) -> Limit:
 
     def trial(level: int) -> Trial:
         limit = limit_at(level)
-        final = not point.cooling.refines or limit.capped or limit.large
+        final = not point.cooling.refines or limit.capped or (limit.large and level > 1)
         return Trial(limit.means, np.maximum(2 * targets, limit.errors / 2), final=final)
 
     level, errors = refined(trial, GAPLESS_RATIO)

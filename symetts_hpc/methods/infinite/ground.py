@@ -24,7 +24,6 @@ from symetts_hpc.methods.infinite.relaxing import Relaxer
 from symetts_hpc.methods.infinite.stretches import name_of
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 from symetts_hpc.methods.refinement import MOST_ROUNDS, Trial, at_level, refined
-from symetts_hpc.models.scales import fineness
 from symetts_hpc.mps.state import under
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD, is_pure, one_of
 from symetts_hpc.mps.uniform.period import period_of, repeated
@@ -59,7 +58,7 @@ class _Search:
         self.point, self.pulse, self.relaxer = point, pulse, Relaxer(point, pulse)
         self.field = abs(point.zeeman)
         energy_target, magnetization_target = static_targets(point)
-        self.targets = np.array([energy_target * fineness(point.chain), magnetization_target])
+        self.targets = np.array([energy_target * self.relaxer.fineness, magnetization_target])
         self.longest = LONGEST_PERIOD * len(period_of(point.chain).sites)
 
     def _is_smooth(self, ring: Ring) -> bool:
@@ -87,7 +86,7 @@ class _Search:
         @cache
         def trial(level: int) -> Trial:
             settled = targets * [0.25, 0.5] * (1 if level else 4)
-            now = self.relaxer.relax(ring, self.field, at_level(point.cooling, level), settled, sz)
+            now = self.relaxer.relax(ring, self.field, at_level(self.relaxer.rules, level), settled, sz)
             rings.append(ring.copy())
             unseen = now.losses + now.drifts
             if unseen[1] > targets[1] and self._is_left_to_cooling(now.means[1], unseen[1]):

@@ -16,9 +16,9 @@ from symetts_hpc.calculation import activity
 from symetts_hpc.calculation.evolution import Evolution
 from symetts_hpc.calculation.method import Pulse
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods.infinite.mean_field import ROUNDING
+from symetts_hpc.methods.infinite.mean_field import ROUNDING, has_small_blocks
 from symetts_hpc.models.axes import abelian_symmetry
-from symetts_hpc.models.scales import energy_scale, fine_scale, fineness
+from symetts_hpc.models.scales import energy_scale, fineness, fineness_without_fields
 from symetts_hpc.mps.operators import SZ, single
 from symetts_hpc.mps.trotter import SPARE, Propagator
 from symetts_hpc.mps.uniform import expectations
@@ -94,7 +94,13 @@ def _nearest_product(rough: Ring, symmetry: Abelian, charge: int) -> Ring:
 class Relaxer:
     def __init__(self, point: Point, pulse: Pulse) -> None:
         self.point, self.pulse = point, pulse
-        self._rough_rules = replace(point.cooling, cutoff=ROUGH_CUTOFF * fineness(point.chain))
+        chain, rules = point.chain, point.cooling
+        # A start from mean field has already turned to a weak field.
+        self.fineness = fineness_without_fields(chain) if has_small_blocks(chain) else fineness(chain)
+        self._fine_scale = self.fineness * energy_scale(chain)
+        coarser = math.sqrt(self.fineness / fineness(chain)) if rules.refines else 1.0
+        self.rules = replace(rules, cutoff=rules.cutoff * coarser)
+        self._rough_rules = replace(rules, cutoff=ROUGH_CUTOFF * self.fineness)
 
     def measured(self, ring: Ring, field: float) -> np.ndarray:
         energy = expectations.exchange_energy(ring) - (field * expectations.sz(ring) if field else 0.0)
@@ -117,7 +123,7 @@ class Relaxer:
         """
         step, cutoff, ring.capped = rules.step, rules.cutoff, False
         propagator = Propagator(step, BLOCK, rules.order, 0.0 if ring.symmetry is U1 else field)
-        blocks = min(math.ceil(30 / fine_scale(self.point.chain) / (BLOCK * step)), MOST_BLOCKS)
+        blocks = min(math.ceil(30 / self._fine_scale / (BLOCK * step)), MOST_BLOCKS)
         means, lowest = np.full(2, np.inf), ring
         while True:
             earlier = means
@@ -173,9 +179,9 @@ class Relaxer:
     def start(self, product: Ring | None) -> Ring:
         """A roughly relaxed state, with the symmetry that suits it. `product` is the best of mean field."""
         chain, field, rules = self.point.chain, abs(self.point.zeeman), self._rough_rules
-        loose, tight = np.array([[1e-4, 1e-2], [1e-5, PLATEAU / 2]]) * [fine_scale(chain), 1]
+        loose, tight = np.array([[1e-4, 1e-2], [1e-5, PLATEAU / 2]]) * [self._fine_scale, 1]
         # A faint field turns a ferromagnet or a ferrimagnet to z.
-        probe = max(field, 0.01 * fine_scale(chain) if chain.isotropic else 0.0)
+        probe = max(field, 0.01 * self._fine_scale if chain.isotropic else 0.0)
         rough = self._rough(probe, loose)
         noise = self.relax(rough, probe, rules, tight).losses[0] + ROUNDING * energy_scale(chain)
         if product is not None:
