@@ -23,3 +23,11 @@ class BadKey(Exception):
     def __init__(self, key: str, reason: str) -> None:
         super().__init__(reason)
         self.key = key
+
+
+class TooLargeToPurify(BadKey):
+    """It keeps the fact apart from the remedy, which is another one in a fit."""
+
+    def __init__(self, key: str, fact: str, remedy: str) -> None:
+        super().__init__(key, f"{fact}; {remedy}")
+        self.fact = fact

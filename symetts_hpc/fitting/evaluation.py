@@ -10,7 +10,7 @@ import numpy as np
 from symetts_hpc.analysis import results, verdict
 from symetts_hpc.analysis.neutrons import intensity_series
 from symetts_hpc.analysis.spectrum import time_weights
-from symetts_hpc.calculation.findings import Evidence
+from symetts_hpc.calculation.findings import Evidence, Topic
 from symetts_hpc.calculation.method import Arrays, Effort
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.steps import STEP_NUMBERS
@@ -23,6 +23,8 @@ from symetts_hpc.job.template import Tables
 from symetts_hpc.measured.headings import CURVES
 from symetts_hpc.methods.samples import compute_sample
 
+_NOT_PASSED_ON = "Accuracy", "Absorption"
+"""A fit judges its accuracy by its parameters, and fits no absorption."""
 _ONE_CHAIN = np.zeros(1, int)
 _warmed: set[tuple[bool, bool, int]] = set()
 
@@ -31,6 +33,8 @@ class Task(NamedTuple):
     tables: Tables
     rough: bool = False
     """If so, nothing is refined or judged."""
+    checked: bool = False
+    """Whether a finite chain estimates its errors and refines, as an infinite one does unless it is rough."""
     threads: int = 1
     susceptibility: bool = True
     """Whether any data need it."""
@@ -51,31 +55,47 @@ def _series(job: Job, point: Point, records: np.ndarray) -> Arrays:
     return {name: weights * np.array(rows) for name, rows in found.items()} | {"times": dynamics.times / unit}
 
 
-def _doubts(job: Job, point: Point, records: np.ndarray) -> list[str]:
+def _summary(point: Point, records: np.ndarray) -> verdict.Summary:
     statics = results.statics(point, records, _ONE_CHAIN)
     evidence = Evidence(records, _ONE_CHAIN, np.zeros((0, 1), STEP_NUMBERS), 0, statics, Transform())
-    found = (each for each in verdict.findings(point, evidence) if each.topic != "Absorption")  # not fitted
-    return [f"{job.describe(point)}: {each.text}" for each in found if each.doubtful]
+    return verdict.summary_of(point, evidence)
+
+
+def _doubts(job: Job, summaries: list[verdict.Summary]) -> list[str]:
+    """Each topic at the coldest point that it concerns."""
+    found: dict[Topic, list[str]] = {}
+    judged = zip(job.points, verdict.with_identities(job.points, summaries, job.describe), strict=True)
+    for point, summary in sorted(judged, key=lambda pair: pair[0].beta):
+        own = [each for each in summary.findings if each.doubtful and each.topic not in _NOT_PASSED_ON]
+        for topic in dict.fromkeys(each.topic for each in own):
+            found[topic] = [f"{job.describe(point)}: {each.text}" for each in own if each.topic == topic]
+    return [text for texts in found.values() for text in texts]
 
 
 def evaluate(task: Task, pulse: Callable[[], None]) -> Arrays:
-    """Each of `CURVES` at every temperature, the series and `doubts` of the coldest, and its `seconds`."""
+    """Each of `CURVES` at every temperature, a spectrum's series, the `doubts` and the `seconds`.
+
+    `NAME_error` is the systematic error of a curve, and `series_error` the relative one of the series.
+    """
     job = resolve(task.tables)
-    coldest, shelf, statics = max(job.points, key=lambda point: point.beta), dict[Any, Arrays](), []
+    coldest, shelf = max(job.points, key=lambda point: point.beta), dict[Any, Arrays]()
     if (kind := (bool(coldest.dynamics), coldest.chain.real, task.threads)) not in _warmed:
         kernel_loading.warm([coldest], task.threads)
         _warmed.add(kind)
-    started = time.thread_time()
+    started, found, summaries = time.thread_time(), dict[str, np.ndarray](), []
     tells_order = bool(coldest.dynamics) or math.isinf(coldest.beta)
-    effort = Effort(rough=task.rough, susceptibility=task.susceptibility or tells_order)
+    effort = Effort(task.checked, rough=task.rough, susceptibility=task.susceptibility or tells_order)
     for point in job.points:
         record = compute_sample(point.with_effort(effort), None, shelf, pulse)
         records = point.method.completed(point, record[None])
-        statics.append(results.statics(point, records, _ONE_CHAIN))
-        if point is coldest:
-            found = _series(job, point, records) if point.dynamics else {}
-            found["doubts"] = np.array([] if task.rough else _doubts(job, point, records), str)
-    unit, found["seconds"] = units(job), np.array(time.thread_time() - started)
-    return found | {
-        name: unit[name].factor * np.array([getattr(each, name).mean for each in statics]) for name in CURVES
-    }
+        summaries.append(summary := _summary(point, records))
+        if point.dynamics:
+            found |= _series(job, point, records)
+            found["series_error"] = np.array(getattr(summary.systematic, "correlators", math.nan))
+    for name in CURVES:
+        values, _, errors = units(job)[name].factor * np.transpose(
+            [each.measured(name) for each in summaries]
+        )
+        found |= {name: values, f"{name}_error": errors}
+    doubts = [] if task.rough else _doubts(job, summaries)
+    return found | {"doubts": np.array(doubts, str), "seconds": np.array(time.thread_time() - started)}

@@ -5,6 +5,7 @@ import json
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +35,8 @@ class Evaluations:
         self.computed = 0
         self.looks_ahead = link.size > 1
 
-    def _key(self, tables: Tables, rough: bool) -> str:
-        text = json.dumps([tables, rough, self._susceptibility, self._versions], sort_keys=True, default=str)
+    def _key(self, task: Task) -> str:
+        text = json.dumps([task, self._susceptibility, self._versions], sort_keys=True, default=str)
         return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
 
     def _keep(self, key: str, arrays: Arrays) -> None:
@@ -52,23 +53,21 @@ class Evaluations:
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
 
-    def _lacking(self, jobs: Sequence[Tables], rough: bool) -> dict[str, Call]:
+    def _lacking(self, tasks: Sequence[Task]) -> dict[str, Call]:
         """The slowest come first, so that the ranks end together."""
-        jobs = sorted(jobs, key=lambda tables: -self._seconds.get(_conditions(tables), 0.0))
-        by_key = {self._key(tables, rough): tables for tables in jobs}
+        tasks = sorted(tasks, key=lambda task: -self._seconds.get(_conditions(task.tables), 0.0))
+        shared: dict[str, Any] = {"threads": self._threads, "susceptibility": self._susceptibility}
         return {
-            key: Call(
-                evaluate, Task(tables, rough, self._threads, self._susceptibility), "evaluating the model"
-            )
-            for key, tables in by_key.items()
+            key: Call(evaluate, task._replace(**shared), "evaluating the model")
+            for key, task in {self._key(task): task for task in tasks}.items()
             if self._read(key) is None
         }
 
-    def of(self, jobs: Sequence[Tables], likely: Sequence[Tables] = (), rough: bool = False) -> list[Arrays]:
+    def of(self, tasks: Sequence[Task], likely: Sequence[Task] = ()) -> list[Arrays]:
         """Those that are `likely` next change only how soon a later call returns."""
-        if lacking := self._lacking(jobs, rough):
-            self._pool.complete(lacking, self._lacking(likely, rough))
-        found = [self._read(self._key(tables, rough)) or self.of([tables], (), rough)[0] for tables in jobs]
-        for tables, arrays in zip(jobs, found, strict=True):
-            self._seconds[_conditions(tables)] = float(arrays.get("seconds", 0))
+        if lacking := self._lacking(tasks):
+            self._pool.complete(lacking, self._lacking(likely))
+        found = [self._read(self._key(task)) or self.of([task])[0] for task in tasks]
+        for task, arrays in zip(tasks, found, strict=True):
+            self._seconds[_conditions(task.tables)] = float(arrays.get("seconds", 0))
         return found

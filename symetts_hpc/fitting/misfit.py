@@ -1,4 +1,4 @@
-"""The weighted residuals of a fit, and their derivatives, at one tolerance."""
+"""The weighted residuals of a fit, and their derivatives, at one accuracy."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.errors import BadKey, RunError
+from symetts_hpc.fitting.evaluation import Task
 from symetts_hpc.fitting.evaluations import Evaluations
-from symetts_hpc.fitting.problem import Problem
+from symetts_hpc.fitting.problem import Accuracy, Problem
 from symetts_hpc.fitting.scatter import error_groups, parted
-from symetts_hpc.job.template import Tables
 from symetts_hpc.measured import terms
 from symetts_hpc.measured.points import Measured
 
@@ -44,55 +44,66 @@ def _size(data: Sequence[Measured], group: list[int]) -> float:
 
 
 class Misfit:
-    def __init__(self, problem: Problem, evaluations: Evaluations, tolerance: float) -> None:
-        self.problem, self.tolerance, self._evaluations = problem, tolerance, evaluations
+    def __init__(self, problem: Problem, evaluations: Evaluations) -> None:
+        self.problem, self.accuracy, self._evaluations = problem, problem.fine, evaluations
         self.groups = error_groups(problem.data)
         self.errors = [FIRST_ERROR * _size(problem.data, group) for group in self.groups]
         """Of each group."""
         self.freedom = sum(map(len, problem.data)) - problem.unknowns
-        self._known: dict[tuple[float, bytes], list[np.ndarray]] = {}
+        self._known: dict[tuple[Accuracy, bytes], list[np.ndarray]] = {}
 
     @property
     def estimated(self) -> set[int]:
         """The files whose errors come from the residuals."""
         return {number for group in self.groups for number in group}
 
-    def _jobs(self, points: Sequence[np.ndarray]) -> list[Tables]:
+    @property
+    def _for_slopes(self) -> Accuracy:
+        """Derivatives need neither an estimate of their error nor a tolerance below the job's."""
+        return self.accuracy if self.accuracy.rough else Accuracy(self.problem.tolerance)
+
+    def _tasks(self, points: Sequence[np.ndarray], at: Accuracy) -> list[Task]:
         return [
-            job
+            Task(job, at.rough, at.checked)
             for x in points
-            for job in self.problem.predictions.jobs(self.problem.named(x), self.tolerance)
+            for job in self.problem.predictions.jobs(self.problem.named(x), at.tolerance)
         ]
 
     def models(
-        self, points: Sequence[np.ndarray], likely: Sequence[np.ndarray] = ()
+        self, points: Sequence[np.ndarray], at: Accuracy, likely: Sequence[np.ndarray] = ()
     ) -> list[list[np.ndarray]]:
-        """At each of `points`, for each file. Raises BadKey if one makes no model."""
-        if lacking := [x for x in points if (self.tolerance, x.tobytes()) not in self._known]:
+        """At each of `points`, for each file. Raises BadKey if one makes no model.
+
+        Derivatives are `likely` to ask for some further points next.
+        """
+        if lacking := [x for x in points if (at, x.tobytes()) not in self._known]:
             ahead = []
             with suppress(BadKey):
-                ahead = self._jobs(likely) if self._evaluations.looks_ahead else []
-            evaluated = self._evaluations.of(
-                self._jobs(lacking), ahead, self.tolerance != self.problem.tolerance
-            )
+                ahead = self._tasks(likely, self._for_slopes) if self._evaluations.looks_ahead else []
+            evaluated = self._evaluations.of(self._tasks(lacking, at), ahead)
             count = len(self.problem.predictions.pieces)
             for number, x in enumerate(lacking):
                 found = self.problem.predictions.read(evaluated[number * count :][:count])
                 if not np.isfinite(np.concatenate(found)).all():
                     raise RunError(f"the model gives no finite result at {self.problem.named(x)}")
-                self._known[self.tolerance, x.tobytes()] = found
-        return [self._known[self.tolerance, x.tobytes()] for x in points]
+                self._known[at, x.tobytes()] = found
+        return [self._known[at, x.tobytes()] for x in points]
+
+    def model_errors(self, x: np.ndarray) -> list[np.ndarray]:
+        """The systematic error of each row of each file."""
+        return self.problem.predictions.errors(self._evaluations.of(self._tasks([x], self.accuracy)))
 
     def doubts(self, x: np.ndarray) -> list[str]:
         """Those of the verdict on its evaluations."""
-        return [str(text) for arrays in self._evaluations.of(self._jobs([x])) for text in arrays["doubts"]]
+        evaluated = self._evaluations.of(self._tasks([x], self.accuracy))
+        return [str(text) for arrays in evaluated for text in arrays["doubts"]]
 
     def files(self, x: np.ndarray) -> list[FileFit]:
         data, found = self.problem.data, []
         shared = {
             number: error for group, error in zip(self.groups, self.errors, strict=True) for number in group
         }
-        for number, model in enumerate(self.models([x], self.problem.stepped(x))[0]):
+        for number, model in enumerate(self.models([x], self.accuracy, self.problem.stepped(x))[0]):
             weights, own = (
                 terms.weights_of(data[number]) / shared.get(number, 1.0),
                 terms.terms(data[number], model),
@@ -113,9 +124,8 @@ class Misfit:
                 x if (one == other).all() else other
                 for one, other in zip(ahead, problem.stepped(x, -1), strict=True)
             ]
-        models = self.models(
-            [*ahead, *behind], problem.stepped(x, -1) * (self.tolerance == problem.tolerance)
-        )
+        likely = [] if self.accuracy.rough else problem.stepped(x, -1)
+        models = self.models([*ahead, *behind], self._for_slopes, likely)
         steps = np.diagonal(np.reshape(np.subtract(ahead, behind), (len(x), len(x))))
         found = []
         for number, own in enumerate(files):

@@ -10,12 +10,13 @@ import numpy as np
 
 from symetts_hpc.campaign.storage.files import replacing, writing
 from symetts_hpc.errors import InputError
+from symetts_hpc.fitting.evaluation import Task
 from symetts_hpc.fitting.evaluations import Evaluations
 from symetts_hpc.fitting.fitted_job import fitted_job
 from symetts_hpc.fitting.misfit import FileFit, Misfit
+from symetts_hpc.fitting.polish import Polished
 from symetts_hpc.fitting.predictions import Predictions
 from symetts_hpc.fitting.search import MOST_TRIALS, Minimum
-from symetts_hpc.fitting.uncertainty import uncertainty
 from symetts_hpc.job.keys.data import Data
 from symetts_hpc.measured import terms
 from symetts_hpc.measured.comparison import Comparison, abscissa, denser, is_map
@@ -54,7 +55,8 @@ def _comparisons(misfit: Misfit, x: np.ndarray, evaluations: Evaluations) -> Ite
     problem = misfit.problem
     rows = [_line_rows(points, problem.first_jobs[0].infinite) for points in problem.data]
     predictions = Predictions(problem.template, rows)
-    models = predictions.read(evaluations.of(predictions.jobs(problem.named(x), problem.tolerance)))
+    jobs = predictions.jobs(problem.named(x), misfit.accuracy.tolerance)
+    models = predictions.read(evaluations.of([Task(job, checked=misfit.accuracy.checked) for job in jobs]))
     for own, line, model in zip(misfit.files(x), rows, models, strict=True):
         values = terms.total(terms.terms(line, model), own.coefficients)
         yield Comparison(own.points, own.model, line.with_columns(**{line.quantity: values}))
@@ -92,9 +94,9 @@ def _warnings(misfit: Misfit, best: Minimum) -> Iterator[str]:
     yield from misfit.doubts(best.x)[:MOST_DOUBTS]
 
 
-def outcome_of(misfit: Misfit, best: Minimum, ends: list[np.ndarray], evaluations: Evaluations) -> Outcome:
-    problem, x = misfit.problem, best.x
-    known, values = uncertainty(misfit, x, ends), problem.named(x)
+def outcome_of(misfit: Misfit, end: Polished, evaluations: Evaluations) -> Outcome:
+    problem, x, known = misfit.problem, end.best.x, end.known
+    values = problem.named(x)
     parameters = {
         each.name: {
             "value": each.start,
@@ -105,7 +107,7 @@ def outcome_of(misfit: Misfit, best: Minimum, ends: list[np.ndarray], evaluation
         }
         for each in problem.template.parameters
     }
-    for name, error, systematic in zip(values, known.errors, known.systematic, strict=True):
+    for name, error, systematic in zip(values, known.errors, end.systematic, strict=True):
         parameters[name] |= {
             "value": values[name],
             "error": _number(error),
@@ -127,8 +129,11 @@ def outcome_of(misfit: Misfit, best: Minimum, ends: list[np.ndarray], evaluation
         "chi_squared": sum(each["chi_squared"] for each in files),
         "points": sum(each["points"] for each in files),
         "degrees_of_freedom": misfit.freedom,
+        "tolerance": misfit.accuracy.tolerance,
         "data": files,
-        "warnings": list(dict.fromkeys([*known.warnings, *_warnings(misfit, best), *problem.warnings()])),
+        "warnings": list(
+            dict.fromkeys([*known.warnings, *end.warnings, *_warnings(misfit, end.best), *problem.warnings()])
+        ),
         "job": problem.template.text,
         "fitted_job": fitted_job(problem, values),
         "version": __version__,

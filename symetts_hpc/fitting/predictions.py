@@ -1,6 +1,6 @@
 """What a model predicts for each measured row: the ordinary jobs that it takes, and reading them off."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.method import Arrays
 from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW
-from symetts_hpc.errors import BadKey
+from symetts_hpc.errors import BadKey, TooLargeToPurify
 from symetts_hpc.fitting import spectra
 from symetts_hpc.job.load import resolve
 from symetts_hpc.job.magnets import material
@@ -80,6 +80,22 @@ def _pieces(data: Sequence[Measured]) -> Iterator[Piece]:
             yield Piece(setup, grid[start : start + most], shares)
 
 
+def _check(tables: Tables) -> None:
+    """Raises BadKey. A run that is too large for ancillas is told to sample, which a fit cannot do."""
+    try:
+        resolve(
+            tables
+            | {"ensemble": tables["ensemble"] | {"temperature": tables["ensemble"]["temperature"][-1:]}}
+        )
+    except TooLargeToPurify as error:
+        raise BadKey(
+            "model.couplings",
+            f"{error.fact}. A fit cannot sample instead. Fit only data at T = 0, or drop the "
+            "furthest coupling. To compare one set of couplings with the data, sample a finite chain with "
+            "`symetts run`, and then call `symetts report`",
+        ) from None
+
+
 class Predictions:
     def __init__(self, template: Template, data: Sequence[Measured]) -> None:
         """Every row has a field and a temperature."""
@@ -137,18 +153,22 @@ class Predictions:
         whole = self._template.tables(values)
         jobs = [self.job(piece, whole, tolerance) for piece in self.pieces]
         for tables in jobs:
-            resolve(
-                tables
-                | {"ensemble": tables["ensemble"] | {"temperature": tables["ensemble"]["temperature"][:1]}}
-            )
+            _check(tables)
         return jobs
 
     def read(self, evaluated: Sequence[Arrays]) -> list[np.ndarray]:
         """For each file, from the evaluations of `jobs`."""
+        return self._by_file(evaluated, _read_off)
+
+    def errors(self, evaluated: Sequence[Arrays]) -> list[np.ndarray]:
+        """The systematic errors of what `read` gives."""
+        return self._by_file(evaluated, _error_of)
+
+    def _by_file(self, evaluated: Sequence[Arrays], read: Callable[..., Any]) -> list[np.ndarray]:
         found = [np.full(len(points), np.nan) for points in self._data]
         for piece, arrays in zip(self.pieces, evaluated, strict=True):
             for number, rows, places in piece.shares:
-                found[number][rows] = _read_off(self._data[number], rows, places, arrays)
+                found[number][rows] = read(self._data[number], rows, places, arrays)
         return found
 
 
@@ -159,3 +179,15 @@ def _read_off(points: Measured, rows: np.ndarray, places: np.ndarray, arrays: Ar
     name = name or next(each for each in ("intensity", "zz", "xx", "yy") if each in arrays)
     read = spectra.intensities if points.quantity == "intensity" else spectra.peaks
     return read(arrays[name], arrays["times"], places, points.columns["energy"][rows])
+
+
+def _error_of(points: Measured, rows: np.ndarray, places: np.ndarray, arrays: Arrays) -> Any:
+    """A spectrum's relative error is spread evenly over its rows.
+
+    A line that is shifted by δ changes by δ t_max / 4 of its norm, which bounds the error of a peak.
+    """
+    if points.is_curve:
+        return arrays[f"{points.quantity}_error"][places]
+    if points.quantity == "intensity":
+        return arrays["series_error"] * np.sqrt(np.mean(_read_off(points, rows, places, arrays) ** 2))
+    return arrays["series_error"] * 4 / arrays["times"][-1]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,15 @@ from symetts_hpc.models.units import kelvin_per
 
 STEP = 0.01
 """Of a parameter's size, for a derivative. A much shorter one would show where the truncation changes."""
+COARSENING, COARSEST = 10, 0.3
+
+
+class Accuracy(NamedTuple):
+    """Of evaluations. `Task` explains the last two."""
+
+    tolerance: float
+    rough: bool = False
+    checked: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,9 +53,25 @@ class Problem:
     def bounds(self) -> np.ndarray:
         return np.reshape([(each.low, each.high) for each in self.free], (-1, 2)).T
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         return file_of(self.template.tables()).accuracy.tolerance
+
+    @property
+    def coarse(self) -> Accuracy:
+        """For the way from a start to the neighbourhood of a minimum."""
+        return Accuracy(min(COARSEST, float(f"{COARSENING * self.tolerance:.6g}")), rough=True)
+
+    @property
+    def fine(self) -> Accuracy:
+        return Accuracy(self.tolerance, checked=not self.first_jobs[0].infinite)
+
+    @property
+    def overrides_tolerance(self) -> bool:
+        tables = self.template.tables()
+        return any(
+            tables.get(name, {}).keys() & {"step", "cutoff"} for name in ("imaginary_time", "real_time")
+        )
 
     @property
     def unknowns(self) -> int:

@@ -10,6 +10,7 @@ from symetts_hpc.errors import InputError
 from symetts_hpc.fitting.evaluations import FOLDER, Evaluations
 from symetts_hpc.fitting.misfit import Misfit
 from symetts_hpc.fitting.outcome import JOB, RESULT, Outcome, outcome_of, write_outcome
+from symetts_hpc.fitting.polish import polished
 from symetts_hpc.fitting.problem import Problem
 from symetts_hpc.fitting.search import search
 
@@ -34,9 +35,9 @@ def run_fit(problem: Problem, directory: Path, link: Link, stop: Stop, threads: 
     _claim(directory, problem)
     susceptibility = any(points.quantity == "susceptibility" for points in problem.data)
     evaluations = Evaluations(directory, link, stop, threads, susceptibility)
-    misfit = Misfit(problem, evaluations, problem.tolerance)
+    misfit = Misfit(problem, evaluations)
     with problem.template.located():
-        outcome = outcome_of(misfit, *search(misfit), evaluations)
+        outcome = outcome_of(misfit, polished(misfit, *search(misfit)), evaluations)
     write_outcome(outcome, directory)
     log.info(f"{evaluations.computed} new evaluations are kept in {directory / FOLDER}.")
     return outcome

@@ -16,7 +16,6 @@ from symetts_hpc.fitting.problem import Problem
 
 log = logging.getLogger(__name__)
 
-COARSENING, COARSEST = 10, 0.3
 MOST_TRIALS = 60
 FIRST_REACH = 0.4
 """Of the parameters' sizes. A far larger coupling is colder and slower, and may fit another feature."""
@@ -104,7 +103,7 @@ def _trust_region(misfit: Misfit, start: np.ndarray, goal: Goal, trail: list[np.
 
     def jacobian(u: np.ndarray) -> np.ndarray:
         now = misfit.residuals(x := at(u))
-        log.info(f"tolerance {misfit.tolerance:g}: chi^2 = {now @ now:.6g} at {spelled(problem, x)}")
+        log.info(f"tolerance {misfit.accuracy.tolerance:g}: chi^2 = {now @ now:.6g} at {spelled(problem, x)}")
         trail.append(x)
         if len(trail) > 2 and not np.array_equal(u, origin) and (ahead := _leap(misfit, trail)) is not None:
             raise _Leapt(ahead)
@@ -145,14 +144,19 @@ def starts(problem: Problem) -> list[np.ndarray]:
     return [x, *(low + shares.T * (high - low))]
 
 
-def coarse_tolerance(problem: Problem) -> float:
-    return min(COARSEST, float(f"{COARSENING * problem.tolerance:.6g}"))
+def settle(misfit: Misfit, best: Minimum, goal: Goal) -> Minimum:
+    """Descend until the errors that come from the residuals have settled too."""
+    for turn in range(REWEIGHINGS):
+        if misfit.reweigh(best.x) < SAME_WEIGHTS and (turn or goal == ROUGH):
+            break
+        best = descend(misfit, best.x, goal)
+    return best
 
 
 def search(misfit: Misfit) -> tuple[Minimum, list[np.ndarray]]:
     """The best, and where each start led at the coarse tolerance, best first."""
     problem, ends = misfit.problem, []
-    misfit.tolerance = coarse_tolerance(problem)
+    misfit.accuracy = problem.coarse
     for number, start in enumerate(every := starts(problem), start=1):
         if len(every) > 1:
             log.info(f"Start {number} of {len(every)}")
@@ -164,11 +168,6 @@ def search(misfit: Misfit) -> tuple[Minimum, list[np.ndarray]]:
                 raise
             log.info("It leads to no valid model; bounds under [parameters] keep the starts in.")
     ends.sort(key=lambda x: float(np.sum(misfit.residuals(x) ** 2)))
-    best = Minimum(ends[0], False)
-    for tolerance in dict.fromkeys([misfit.tolerance, problem.tolerance]):
-        misfit.tolerance, final = tolerance, tolerance == problem.tolerance
-        for turn in range(REWEIGHINGS):
-            if misfit.reweigh(best.x) < SAME_WEIGHTS and (turn or not final):
-                break
-            best = descend(misfit, best.x, FINE if final else ROUGH)
-    return best, ends
+    best = settle(misfit, Minimum(ends[0], False), ROUGH)
+    misfit.accuracy = problem.fine
+    return settle(misfit, best, FINE), ends

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri
 from symetts_hpc.fitting.misfit import FileFit, Misfit, followers
 from symetts_hpc.fitting.problem import Problem
 from symetts_hpc.fitting.scatter import UNLIKELY
-from symetts_hpc.fitting.search import coarse_tolerance, spelled
+from symetts_hpc.fitting.search import spelled
 from symetts_hpc.measured.comparison import abscissa, groups
 from symetts_hpc.measured.terms import reported
 
@@ -17,8 +17,6 @@ NO_EFFECT = 1e-3
 """Of the model, for a change of the parameters by their size. A derivative is not more exact than that."""
 LOOSE = 0.25
 """Of the parameters' sizes. A larger error is beyond the linear approximation."""
-ERROR_PER_CHANGE = 0.3
-"""The error at the job's tolerance, over the change from the coarse one."""
 
 
 class Uncertainty(NamedTuple):
@@ -26,7 +24,8 @@ class Uncertainty(NamedTuple):
     """A combination without a measurable effect counts as uncertain by its size at most."""
     errors: np.ndarray
     """Infinite for a parameter that takes part in one without."""
-    systematic: np.ndarray
+    response: np.ndarray
+    """How far each parameter moves if a weighted residual changes, as [parameter, row]."""
     term_errors: list[np.ndarray]
     """Of each file's free terms."""
     warnings: list[str]
@@ -71,11 +70,6 @@ def _contradictions(misfit: Misfit, x: np.ndarray, inflation: float) -> Iterator
                 "points. It contradicts the model or the other files, and the parameters' errors do not "
                 "cover that."
             )
-
-
-def _overrides_tolerance(problem: Problem) -> bool:
-    tables = problem.template.tables()
-    return any(tables.get(name, {}).keys() & {"step", "cutoff"} for name in ("imaginary_time", "real_time"))
 
 
 def _about_file(own: FileFit) -> Iterator[str]:
@@ -147,18 +141,7 @@ def uncertainty(misfit: Misfit, x: np.ndarray, ends: list[np.ndarray]) -> Uncert
         term_errors.append(np.where(own.shapes.any(axis=0), np.sqrt(variances), np.inf))
     warnings += _contradictions(misfit, x, inflation)
     warnings += [*_about_bounds(problem, x, errors), *(text for each in files for text in _about_file(each))]
-    fine, misfit.tolerance = misfit.residuals(x), coarse_tolerance(problem)
-    systematic = ERROR_PER_CHANGE * np.abs(spread[:, felt] @ left[:, felt].T @ (misfit.residuals(x) - fine))
-    if misfit.tolerance == problem.tolerance:
-        systematic *= np.nan
+    fine, misfit.accuracy = misfit.accuracy, problem.coarse
     warnings += rivals(misfit, ends, errors)
-    misfit.tolerance = problem.tolerance
-    if rough := [each.name for each, over in zip(problem.free, systematic > errors, strict=True) if over]:
-        warnings.append(
-            f"the calculation's own error exceeds the statistical one of {', '.join(rough)}. "
-            "Lower accuracy.tolerance."
-        )
-    if _overrides_tolerance(problem):
-        systematic *= np.nan
-        warnings.append("the job sets a step or a cutoff, so the calculation's own error is not known.")
-    return Uncertainty(covariance, errors, systematic, term_errors, warnings)
+    misfit.accuracy = fine
+    return Uncertainty(covariance, errors, -spread[:, felt] @ left[:, felt].T, term_errors, warnings)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from symetts_hpc.calculation import limits
-from symetts_hpc.errors import BadKey
+from symetts_hpc.errors import BadKey, TooLargeToPurify
 from symetts_hpc.job.keys.schema import JobFile
 from symetts_hpc.job.model import Material
 from symetts_hpc.models import presets
@@ -75,8 +75,9 @@ def require_sense_without_ends(file: JobFile, chain: Chain) -> None:
         raise BadKey(key, f"an infinite chain {reason}; remove it{also}, or give a number of sites")
     for holder, states, limit in limits.dense_sizes(chain):
         if states**2 > limit and (ensemble.beta or any(each.value for each in ensemble.temperature or ())):
-            raise BadKey(
+            raise TooLargeToPurify(
                 "model.sites",
                 f"above T = 0 an infinite chain needs ancillas, with which {holder} of this model would hold "
-                f"{states**2} spin states, and the limit is {limit}; sample a finite chain",
+                f"{states**2} spin states, and the limit is {limit}",
+                "sample a finite chain",
             )

@@ -20,7 +20,7 @@ def _value(entry: dict[str, Any]) -> str:
         return f"{value:.6g} {unit}".strip() + (", held" if entry.get("fixed") else ", not fixed by the data")
     power = math.floor(math.log10(max(abs(value), error, 1e-300)))
     power *= not -4 < power < 6
-    text = with_error(value / 10.0**power, error / 10.0**power)
+    text = with_error(*np.array([value, error, entry.get("systematic") or 0.0]) / 10.0**power)
     return f"{f'({text})e{power}' if power else text} {unit}".strip()
 
 
@@ -59,7 +59,7 @@ def goodness(result: Result) -> str:
     chi_squared, freedom = result["chi_squared"], result["degrees_of_freedom"]
     return (
         f"chi^2 = {chi_squared:.1f} for {result['points']} points, or {chi_squared / freedom:.3g} for each "
-        "degree of freedom. Errors are one standard deviation"
+        "degree of freedom. ± is one standard deviation, with the calculation's error in quadrature"
         + (", and the last columns are correlations." if len(result["correlations"]) > 1 else ".")
     )
 

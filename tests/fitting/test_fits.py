@@ -204,11 +204,10 @@ def test_what_cannot_be_known_has_no_number(tmp_path):
     """Free spins have no specific heat at zero field."""
     weight = np.exp(-1.3 / TEMPERATURES)
     heat = 1.5 * (1.3 / TEMPERATURES) ** 2 * weight / (1 + 3 * weight) ** 2
-    job = dimer_job(tmp_path, columns=["T", "C"], curie=True) | {"imaginary_time": {"step": 0.1}}
+    job = dimer_job(tmp_path, columns=["T", "C"], curie=True)
     np.savetxt(tmp_path / "chi.txt", np.transpose([TEMPERATURES, heat]))
     result = symetts_hpc.fit(job, tmp_path / "out")
     assert result["data"][0]["terms"]["curie"]["error"] is None
-    assert result["parameters"]["J"]["systematic"] is None
 
 
 @pytest.mark.long

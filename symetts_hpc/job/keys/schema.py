@@ -143,7 +143,7 @@ class Neutrons(Table):
 
 
 class Accuracy(Table):
-    tolerance: Annotated[float, PlainValidator(real(1e-5, 0.3))] = TOLERANCE
+    tolerance: Annotated[float, PlainValidator(real(limits.LOWEST_TOLERANCE, 0.3))] = TOLERANCE
 
 
 class JobFile(Table):

@@ -14,7 +14,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
 from symetts_hpc.calculation.findings import Evidence
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.errors import BadKey
+from symetts_hpc.errors import TooLargeToPurify
 from symetts_hpc.methods import checks, defaults, ladder, refinement, susceptibility
 from symetts_hpc.methods.accuracy import floors
 from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
@@ -103,10 +103,11 @@ class Purification(Preparation):
     def check(self, point: Point) -> None:
         for holder, states, limit in limits.dense_sizes(point.chain):
             if states**2 > limit:
-                raise BadKey(
+                raise TooLargeToPurify(
                     "ensemble.method",
                     f"with its ancillas, {holder} of this model would hold {states**2} spin states, and the "
-                    f'limit is {limit}; use "symetts"',
+                    f"limit is {limit}",
+                    'use "symetts"',
                 )
 
     @property
