@@ -1,7 +1,7 @@
 """Tables and warnings on a terminal or in a log."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from rich.console import Console
@@ -16,17 +16,31 @@ if TYPE_CHECKING:
 LOG_WIDTH = 180
 
 
+def _console(file: TextIO) -> Console:
+    width = None if file.isatty() else LOG_WIDTH
+    return Console(file=file, width=width, markup=False, emoji=False, highlight=False)
+
+
 def print_table(rows: Rows, file: TextIO) -> None:
     table = Table(*(Column(title, overflow="fold") for title in rows[0]), box=None, pad_edge=False)
     for row in rows[1:]:
         table.add_row(*row)
-    width = None if file.isatty() else LOG_WIDTH
-    Console(file=file, width=width, markup=False, emoji=False, highlight=False).print(table)
+    _console(file).print(table)
+
+
+def _blocks(rows: Rows, width: int) -> Iterator[Rows]:
+    """A table that is too wide is cut between its columns, and each block repeats the first column."""
+    sizes, start = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)], 1
+    for end in range(2, len(sizes) + 1):
+        if end == len(sizes) or sizes[0] + sum(sizes[start : end + 1]) - 2 > width:
+            yield [[row[0], *row[start:end]] for row in rows]
+            start = end
 
 
 def print_points(job: "Job", rows: Rows, file: TextIO) -> None:
     """A table with a row for each point."""
-    print_table(shown := thinned(job, rows), file)
+    for block in _blocks(shown := thinned(job, rows), _console(file).width):
+        print_table(block, file)
     if len(shown) < len(rows):
         print(f"These are {len(shown) - 1} of the {len(job.points)} points.", file=file)
 

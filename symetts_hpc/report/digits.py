@@ -2,7 +2,7 @@
 
 import math
 
-ROUNDING = 12
+ROUNDING = 10
 """The digits of a number that is exact but for rounding."""
 WITHOUT_ERROR = 4
 """The significant digits of a number whose error is not known."""

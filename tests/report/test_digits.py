@@ -1,3 +1,4 @@
+import io
 from decimal import Decimal
 from math import hypot, nan
 
@@ -5,7 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from symetts_hpc.cli import terminal
+from symetts_hpc.report import summary
 from symetts_hpc.report.digits import with_error
+from tests.cli.support import made_up_run
+from tests.job.texts import AZURITE
 
 
 @pytest.mark.parametrize(
@@ -28,7 +33,7 @@ def test_a_value_ends_where_its_error_does(numbers, shown):
     assert with_error(*numbers) == shown
 
 
-@given(st.floats(-1e3, 1e3), st.floats(1e-8, 1e3), st.floats(1e-8, 1e3), st.integers(-12, 2))
+@given(st.floats(-1e3, 1e3), st.floats(1e-6, 1e3), st.floats(1e-6, 1e3), st.integers(-12, 2))
 def test_no_digit_is_false_and_none_that_is_known_is_lost(value, statistical, systematic, power):
     value, statistical, systematic = (each * 10.0**power for each in (value, statistical, systematic))
     shown, error = with_error(value, statistical, systematic).split(" ± ")
@@ -36,3 +41,12 @@ def test_no_digit_is_false_and_none_that_is_known_is_lost(value, statistical, sy
     assert abs(float(shown) - value) <= 0.53 * combined
     assert float(error) == pytest.approx(combined, rel=0.34)
     assert shown == "0" or 10.0 ** Decimal(shown).as_tuple().exponent >= min(1, combined / 100)
+
+
+def test_a_narrow_terminal_cuts_the_table_between_columns_and_not_within_numbers(tmp_path, monkeypatch):
+    run = made_up_run(AZURITE, [10] * 4, tmp_path)
+    rows = summary.results_table(run, summary.summarize(run))
+    monkeypatch.setattr(terminal, "LOG_WIDTH", 70)
+    terminal.print_points(run.job, rows, file := io.StringIO())
+    assert all(cell in file.getvalue() for row in rows for cell in row)
+    assert max(map(len, file.getvalue().splitlines())) <= 70

@@ -1,6 +1,7 @@
 """The static quantities and their systematic errors, against the field or the temperature."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from symetts_hpc.report.summary import systematic_errors
 
 MOST_CURVES = 21
 MOST_MARKERS = 40
-ERROR_STYLES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))
+ERROR_STYLES = list(product(("k", "0.6"), ("-", "--", ":")))
+"""Without colour, which stands for a field or a temperature in the other panels."""
 ROUNDING = 1e-12
 """Smaller errors would only stretch a logarithmic axis."""
 
@@ -111,7 +113,8 @@ def _errors(axes: Axes, x: np.ndarray, sizes: dict[str, np.ndarray], unit: dict[
         largest, own = np.full(len(places), np.nan), unit.get(name, Unit("relative"))
         np.fmax.at(largest, index, errors[np.isfinite(x)] * own.factor)
         label = name.replace("_", " ") + ("" if own.name == BARE else f" ({own.name})")
-        _curve(axes, places, largest, np.zeros(1), color=f"C{number}", ls=ERROR_STYLES[number], label=label)
+        color, dashes = ERROR_STYLES[number]
+        _curve(axes, places, largest, np.zeros(1), color=color, ls=dashes, label=label)
     axes.set(
         yscale="log", ylabel="largest systematic error" if len(places) < len(index) else "systematic error"
     )
