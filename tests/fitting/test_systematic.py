@@ -15,7 +15,7 @@ ROUGH = "the calculation's own error exceeds the statistical one of J. "
 
 def heat_job(folder, error, sites="infinite", **tables):
     """The specific heat of an XX chain with J = 1, with error bars of this relative size."""
-    temperatures = np.geomspace(0.1, 1, 8)
+    temperatures = np.geomspace(0.15, 1, 8)
     if sites == "infinite":
         heat = np.array([fermions.statics([1.0], 0, 1 / each)[3] for each in temperatures])
     else:
@@ -47,8 +47,8 @@ def test_ordinary_data_need_no_lower_tolerance(tmp_path):
     assert found["systematic"] < found["error"]
 
 
-def test_a_coarse_step_of_the_job_shows_in_the_error_and_in_the_advice(tmp_path):
-    job = heat_job(tmp_path, 1e-3, imaginary_time={"step": 0.5, "order": 2})
+def test_a_coarse_cutoff_of_the_job_shows_in_the_error_and_in_the_advice(tmp_path):
+    job = heat_job(tmp_path, 1e-3, imaginary_time={"cutoff": 0.01})
     result = symetts_hpc.fit(job, tmp_path / "out")
     assert abs(result["parameters"]["J"]["value"] - 1) > 1e-3
     assert_covered(result["parameters"]["J"], 1)
