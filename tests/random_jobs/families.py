@@ -11,7 +11,7 @@ from tests.random_jobs.exact.fermions import Fermions
 from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.exact.magnon import Magnon, saturation
 from tests.random_jobs.hamiltonian import hamiltonian
-from tests.random_jobs.settings import Cost, Dice, completed
+from tests.random_jobs.settings import Cost, Dice, Job, completed
 
 ALONG_CHAIN = {1: [(0, 0, 1)], 2: [(0, 1, 0), (1, 0, 1)], 3: [(0, 1, 0), (1, 2, 0), (2, 0, 1)]}
 """The `from`, `to` and `offset` of the bonds between neighbours, by the number of spins in a cell."""
@@ -153,8 +153,23 @@ def magnon(dice):
 
 def named(dice):
     """The XXZ chain, the diamond chain and azurite."""
-    model = {"name": "azurite"} if dice.chance(0.12) else _named(dice)
+    model = {"name": "azurite"} if dice.chance(0.08) else _named(dice)
     return completed(dice, model, None, Cost.ENTANGLED if model["name"] == "xxz" else Cost.LARGE)
+
+
+def paper(dice):
+    """SYMETTS on the Heisenberg chain, for long enough that multilevel sampling takes all its levels."""
+    tables = {
+        "model": {
+            "name": "xxz",
+            "sites": dice.whole(14, 24),
+            "field": dice.pick([0, 0, dice.number(0.1, 1)]),
+        },
+        "ensemble": {"beta": dice.number(1, 3), "samples": 32, "seed": dice.whole(1, 999), "chains": 4},
+        "real_time": {"t_max": dice.whole(8, 11)},
+        "structure_factor": {"components": ["zz"], "k": [dice.number(0.1, 1)]},
+    }
+    return Job(tables, None, np.eye(3))
 
 
 def custom(dice):
@@ -170,7 +185,7 @@ def custom(dice):
     return completed(dice, model, None, Cost.LARGE)
 
 
-FAMILIES = {fermions: 28, ising: 15, clusters: 17, magnon: 10, named: 19, custom: 11}
+FAMILIES = {fermions: 28, ising: 15, clusters: 17, magnon: 10, named: 17, paper: 2, custom: 11}
 """With how often each is drawn."""
 
 

@@ -97,12 +97,10 @@ class Point(NamedTuple):
         return self.norm("correlators", np.full((len(self.lines), 1), np.mean(spins * (spins + 1) / 3)))
 
     def _static(self, name):
-        value, systematic = self.export[name]["mean"], self.export["systematic"]
-        if systematic.get(name) is None:  # FALLBACK
-            spins = self.spins
-            stated = self.tables.get("accuracy", {}).get("tolerance", 0.01) * max(abs(value), 0.003 * spins)
-            return Reading(value, self.export[name]["error"], stated)
-        return Reading(value, self.export[name]["error"], systematic[name])
+        average, systematic = self.export[name], self.export["systematic"]
+        if systematic[name] is None:
+            raise RunFailed(f"the export has no systematic error of the {name}")
+        return Reading(average["mean"], average["error"], systematic[name])
 
     def readings(self):
         """By name. A quantity that the manual promises must be there."""

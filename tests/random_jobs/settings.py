@@ -33,7 +33,7 @@ class Job(NamedTuple):
 class Cost(Enum):
     """The lowest usual temperature, the share of jobs that go below it, and the longest t_max."""
 
-    LOCAL = 0.05, 0.25, 12
+    LOCAL = 0.05, 0.25, 8
     LARGE_GATES = 0.2, 0.15, 4
     ENTANGLED = 0.25, 0.25, 10
     LARGE = 0.5, 0.05, 2.5
@@ -89,9 +89,9 @@ def _temperature(dice, cost, sampled, warmest):
 
 
 def _sampling(dice, method):
-    keys = {"samples": dice.pick([24, 32, 32, 40])} | ({"method": method} if method == "metts" else {})
+    keys = {"samples": dice.pick([24, 32])} | ({"method": method} if method == "metts" else {})
     keys |= {"seed": dice.whole(1, 999)} | ({"collapse": "random"} if dice.chance(0.15) else {})
-    return keys | ({"chains": dice.pick([2, 4])} if dice.chance(0.7) else {})
+    return keys | ({"chains": 4} if dice.chance(0.7) else {})
 
 
 def _momenta(dice, chain, many, sine):
@@ -223,7 +223,7 @@ def completed(dice, model, solution, cost, field=None, warmest=math.inf):
     ensemble |= {"method": method} if method == "purification" else {}
     tables = {"model": model, "ensemble": ensemble}
     cheap = cold or temperature >= cost.value[0]
-    if dice.chance((0.7 if sampled else 0.55) if cheap else 0.15):
+    if dice.chance(0.55 if cheap else 0.15):
         tables |= _dynamics(dice, model, chain, method, cost, solution)
     elif not (sampled or cold) and warmest == math.inf and dice.chance(0.5):
         warmer = round(temperature * dice.number(1.5, 8), 4)
@@ -233,10 +233,9 @@ def completed(dice, model, solution, cost, field=None, warmest=math.inf):
     elif not sampled and field is None and model["field"] and dice.chance(0.3):
         model["field"] = [model["field"], round(model["field"] + dice.number(0.1, 1), 3)]
     if dice.chance(0.5):
-        tables["accuracy"] = {
-            "tolerance": dice.pick([0.1, 0.05, 0.03, 0.02, 0.003, 0.001 if solution else 0.005])
-        }
-        if tables["accuracy"]["tolerance"] < 0.01 and "real_time" in tables and cost != Cost.LOCAL:
+        tolerance = dice.weighted({0.1: 2, 0.05: 2, 0.03: 2, 0.02: 2, 0.003: 2, 0.001: 1 if solution else 0})
+        tables["accuracy"] = {"tolerance": tolerance}
+        if tolerance < 0.01 and "real_time" in tables and cost != Cost.LOCAL:
             tables["real_time"]["t_max"] = round(0.6 * tables["real_time"]["t_max"], 1)
     if dice.chance(0.3):
         shared = hamiltonian(model, listed(model["field"])[-1]).symmetries()

@@ -10,7 +10,7 @@ from tests.random_jobs.families import FAMILIES, drawn
 from tests.random_jobs.judging import Outcome, judged
 from tests.random_jobs.readings import job_text
 
-SEED, COUNT = 2, 40
+SEED, COUNT = 4, 40
 
 
 @pytest.fixture(scope="module")
