@@ -1,10 +1,10 @@
-"""The kernels beside those of the last release: the quench, and purified azurite.
+"""Speed beside the last release: the kernels, the timing case, the nine infinite maps and cold chains.
 
 The release is unpacked from git into a temporary directory. Each version has a process that runs this
 file, and the two take turns.
 """
 
-from benchmarks.common import Targets, azurite_job, points_of, timed  # isort: skip
+from benchmarks.common import JOBS, Targets, azurite_job, points_of, timed  # isort: skip
 
 import argparse
 import json
@@ -12,54 +12,65 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-RELEASE = "79c0a66"
+import symetts_hpc
+from benchmarks.speed.quench import profile, state_at_cap, ten_steps
+from symetts_hpc.methods.samples import compute_sample
+
+RELEASE = "ac6de56"
 ROOT = Path(__file__).parents[2]
-QUENCHES = {25: (2.0, 31), 100: (1.4, 31), 500: (1.4, 5)}
-"""The target and the number of turns at each cap."""
-PURIFIED_TARGET = 1.5
+QUENCHES = {25: 31, 100: 31, 500: 3}
+"""The number of turns at each cap."""
+SLOWEST = 1.2
+SLOWEST_WHEN_COLD = 3.0
+"""The release's susceptibility and specific heat were wrong there, and the right ones need a finer level."""
+COLD_CHAIN = '[model]\nname = "xxz"\nsites = "infinite"\ndelta = {}\n[ensemble]\ntemperature = {}\n'
 STEPS = "step = 0.4\norder = 2\ncutoff = {}\n"
 """Written out, so that both versions apply the same gates whatever their defaults are."""
 
 
-def module(name: str, name_in_release: str) -> ModuleType:
-    return import_module(name if Path.cwd() == ROOT else name_in_release)
-
-
 @cache
 def quench_start(cap: int) -> Any:
-    return module("benchmarks.speed.quench", "benchmarks.quench").state_at_cap(cap)
+    return state_at_cap(cap)
 
 
 def quench(cap: int) -> dict[str, Any]:
-    steps = module("benchmarks.speed.quench", "benchmarks.quench")
-    seconds, state = steps.ten_steps(quench_start(cap), cap)
-    return {"seconds": seconds, "discarded": state.discarded, "values": steps.profile(state).tolist()}
+    seconds, state = ten_steps(quench_start(cap), cap)
+    return {"seconds": seconds, "values": profile(state).tolist()}
 
 
 def purified(sites: int, cutoff: float) -> dict[str, Any]:
     real_time = f"t_max = 20\nmeasure_every = 0.4\n{STEPS.format(cutoff)}"
     (point,) = points_of(azurite_job(method="purification", sites=sites, real_time=real_time))
-    samples = module("symetts_hpc.methods.samples", "symetts_hpc.methods.sample")
-    seconds, record = timed(samples.compute_sample, point)
-    values = np.ravel(record["correlator"]).view(float).tolist()
-    bond, discarded = int(record["bond_states"].max()), float(record["discarded"].max())
-    return {"seconds": seconds, "discarded": discarded, "values": values, "bond": bond}
+    seconds, record = timed(compute_sample, point)
+    return {"seconds": seconds, "values": np.ravel(record["correlator"]).view(float).tolist()}
+
+
+def whole_job(text: str) -> dict[str, Any]:
+    """In processor time, with the store. The values are the energies per spin."""
+    with tempfile.TemporaryDirectory() as directory:
+        started = time.process_time()
+        results = symetts_hpc.run(text, Path(directory, "run"))
+        seconds, spins = time.process_time() - started, points_of(text)[0].chain.counted_spins
+        return {"seconds": seconds, "values": (results["energy"].values.ravel() / spins).tolist()}
 
 
 def serve() -> None:
+    cases = {each.__name__: each for each in (quench, purified, whole_job)}
     for line in sys.stdin:
         name, *arguments = json.loads(line)
-        print(json.dumps({"quench": quench, "purified": purified}[name](*arguments)), flush=True)
+        print(
+            json.dumps(cases[name](*arguments)),
+            flush=True,
+        )
 
 
 @contextmanager
@@ -76,7 +87,6 @@ def versions() -> Iterator[list[subprocess.Popen]]:
         if archive.returncode:
             sys.exit(f"This needs a clone whose history holds the commit {RELEASE}.")
         subprocess.run(["tar", "-x", "-C", directory], input=archive.stdout, check=True)
-        Path(directory, "benchmarks", "__init__.py").touch()  # or an installed version's package would win
         with start(ROOT) as ours, start(Path(directory)) as theirs:
             yield [ours, theirs]
 
@@ -91,34 +101,60 @@ def in_turns(processes: list[subprocess.Popen], turns: int, *case: Any) -> list[
     return [own[0] | {"seconds": np.median([each["seconds"] for each in own])} for own in results]
 
 
-def compare(targets: Targets, name: str, results: list[dict[str, Any]], target: float, margin: float) -> None:
-    ours, theirs = results
-    a, b = ours["seconds"], theirs["seconds"]
+def compare(
+    targets: Targets, name: str, results: list[dict[str, Any]], margin: float, slowest: float = SLOWEST
+) -> None:
+    ours, theirs = (each["seconds"] for each in results)
+    difference = np.abs(np.subtract(*(each["values"] for each in results))).max()
     targets.check(
-        f"{name}: {a:.4g} s, release {b:.4g} s: {b / a:.2f} times (target {target})", b / a >= target
-    )
-    a, b = ours["discarded"], theirs["discarded"]
-    difference = np.abs(np.subtract(ours["values"], theirs["values"])).max()
-    targets.check(
-        f"{name}: discards {a:.4g}, release {b:.4g} (target 2% more at most); "
+        f"{name}: {ours:.4g} s, release {theirs:.4g} s: {ours / theirs:.2f} of its time (target {slowest}); "
         f"the results differ by {difference:.1e} (target {margin:g})",
-        a <= 1.02 * b and difference <= margin,
+        ours <= slowest * theirs and difference <= margin,
     )
+
+
+def kernels(targets: Targets, processes: list[subprocess.Popen]) -> None:
+    in_turns(processes, 1, "quench", 4)
+    for cap, turns in QUENCHES.items():
+        compare(targets, f"quench, cap {cap}", in_turns(processes, turns, "quench", cap), 1e-5)
+    in_turns(processes, 1, "purified", 6, 4e-4)
+    compare(targets, "purified azurite", in_turns(processes, 1, "purified", 90, 4e-4), 1e-4)
+
+
+def timing_case(targets: Targets, processes: list[subprocess.Popen]) -> None:
+    in_turns(processes, 1, "whole_job", azurite_job(sites=6, samples=2))
+    text = (JOBS / "azurite_timing.toml").read_text(encoding="utf-8")
+    compare(targets, "the timing case", in_turns(processes, 1, "whole_job", text), 1e-2)
+
+
+def nine_maps(targets: Targets, processes: list[subprocess.Popen]) -> None:
+    text = (JOBS / "azurite_infinite.toml").read_text(encoding="utf-8")
+    in_turns(
+        processes, 1, "whole_job", text.replace("t_max = 50", "t_max = 2").replace('"14 T", "20 T", ', "")
+    )
+    compare(targets, "the nine infinite maps", in_turns(processes, 1, "whole_job", text), 1e-3)
+
+
+def cold_chains(targets: Targets, processes: list[subprocess.Popen]) -> None:
+    for delta, name in enumerate(("XX", "Heisenberg")):
+        in_turns(processes, 1, "whole_job", COLD_CHAIN.format(delta, 1))
+        results = in_turns(processes, 1, "whole_job", COLD_CHAIN.format(delta, 0.01))
+        compare(targets, f"the {name} chain at T = J/100", results, 1e-5, SLOWEST_WHEN_COLD)
 
 
 def main() -> None:
-    targets = Targets()
+    checks = {each.__name__: each for each in (kernels, timing_case, nine_maps, cold_chains)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=checks, default=checks, help="run just these checks")
+    parser.add_argument("--serve", action="store_true", help="answer another process, as one of the versions")
+    arguments, targets = parser.parse_args(), Targets()
+    if arguments.serve:
+        return serve()
     with versions() as processes:
-        in_turns(processes, 1, "quench", 4)
-        for cap, (target, turns) in QUENCHES.items():
-            compare(targets, f"quench, cap {cap}", in_turns(processes, turns, "quench", cap), target, 1e-5)
-        in_turns(processes, 1, "purified", 6, 4e-4)
-        results = in_turns(processes, 1, "purified", 90, 4e-4)
-        compare(targets, f"purified azurite, D = {results[0]['bond']}", results, PURIFIED_TARGET, 1e-4)
+        for name in arguments.only:
+            checks[name](targets, processes)
     targets.exit()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--serve", action="store_true", help="answer another process, as one of the versions")
-    serve() if parser.parse_args().serve else main()
+    main()

@@ -22,6 +22,7 @@ from symetts_hpc.mps.state import without_labels
 from symetts_hpc.mps.uniform.order import LONGEST_PERIOD
 from symetts_hpc.mps.uniform.period import period_of, repeated
 from symetts_hpc.mps.uniform.ring import Ring
+from symetts_hpc.tensors.blocks import Tensor
 from symetts_hpc.tensors.symmetry import NONE
 
 STARTS, MOST_SWEEPS = 16, 40
@@ -148,7 +149,7 @@ class Blocks:
         return self._ring(list(best.vectors[:, np.argmax(best.energies <= bound)]))
 
     def _ring(self, vectors: list[np.ndarray]) -> Ring:
-        tensors = []
+        tensors: list[Tensor] = []
         for vector in reversed(vectors):
             rest = vector[:, None]
             for site in reversed(self.sites):

@@ -64,7 +64,7 @@ class _Floors(NamedTuple):
 
     energy: float
     sz: float
-    relative: float
+    relative: np.ndarray
     absolute: float
     """These two add up to the floor of χ, C or S."""
 
@@ -74,8 +74,9 @@ class _Floors(NamedTuple):
         cut, scale = max(min(cutoff, 3 * node.cut), 1e-8), energy_scale(point.chain)
         # Truncation acts on Sz as a small field would.
         response = min(max(scale * node.beta * node.magnetization_variance, 1), 15)
-        relative = 10 * cutoff + cut * node.beta * scale
-        return cls(0.05 * cut * scale, 0.2 * cut * response, relative, 0.1 * cutoff + 0.7 * cut)
+        relative = 10 * cutoff + cut * node.beta * scale * np.array([1, 2.5, 1])
+        least = max(cut, cutoff / 20)
+        return cls(0.05 * least * scale, 0.2 * least * response, relative, 0.1 * cutoff + 0.7 * cut)
 
 
 def roughness(point: Point, level: int, nodes: np.ndarray, intervals: int) -> float:
@@ -188,7 +189,7 @@ class Thermal:
         moment = np.array([factor * values.magnetization, abs(factor) * (errors.magnetization + of_sz)])
         entropy = np.array([values.entropy + hot_entropy(point), errors.entropy])
         thermal = np.array([chi, _specific_heat(point, betas, values, errors), entropy])
-        thermal[:, 1] += floors.relative * np.abs(thermal[:, 0]) + floors.absolute
+        thermal[:, 1] += floors.relative[:, None] * np.abs(thermal[:, 0]) + floors.absolute
         # Truncation cuts the few new states that a weak field needs, so M = χ h is far more exact.
         chi, bend = thermal[0], abs(point.field) * max(point.beta, 30 * chi[0, 0])
         if bend < WEAK and _has_weak_field(point):
