@@ -8,11 +8,16 @@ from collections import Counter
 import numpy as np
 
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods.infinite.thermodynamics import static_targets
+from symetts_hpc.methods.checks import relative_target
+from symetts_hpc.methods.infinite.thermodynamics import Statics, static_targets
 from symetts_hpc.methods.precompile import precompile
 from tests.oracles.infinite_chains import COLD, Fermions, point_of
 
 CASES = 36
+NAMES = "C(k,t)", "E", "M", "χ", "C", "S"
+ROUNDING = 1e-12
+LARGEST_EXCESS = 5
+"""Of an estimate over the true error, or over a tenth of its target if that is larger."""
 SETTINGS = [
     {},
     {"accuracy": "tolerance = 0.05"},
@@ -56,6 +61,21 @@ def _computed(point: Point) -> tuple[np.ndarray, float, float]:
     return record, used, seconds.total() - used
 
 
+def _statics(case: Fermions, point: Point, record: np.ndarray) -> np.ndarray:
+    """The true error, the estimate and the target of each static quantity that there is."""
+    exact, beta = case.statics(), point.beta
+    ours = [record["energy"], record["magnetization"]]
+    if beta < COLD:
+        ours += [
+            beta * record["magnetization_variance"],
+            beta**2 * record["energy_variance"],
+            record["entropy"],
+        ]
+    estimates = [record[f"systematic_{name}"] for name in Statics._fields[: len(exact)]]
+    aims = [*static_targets(point), *(relative_target(point, each) for each in exact[2:])]
+    return np.array([np.abs(np.subtract(ours, exact)), estimates, aims])
+
+
 def main() -> None:
     targets, rng, costs, ratios = Targets(), np.random.default_rng(0), [], []
     precompile()
@@ -63,20 +83,21 @@ def main() -> None:
         case, lines = _case(rng), SETTINGS[number % len(SETTINGS)]
         point = point_of(case.job(**lines))
         record, *seconds = _computed(point)
-        statics = np.abs(np.subtract((record["energy"], record["magnetization"]), case.statics()[:2]))
-        true = np.array([case.error(point, record), *statics])
-        estimates = np.array(
-            [record[f"systematic_{name}"] for name in ("correlators", "energy", "magnetization")]
+        of_correlators = case.error(point, record), record["systematic_correlators"], point.tolerance
+        true, estimates, aims = np.column_stack([of_correlators, _statics(case, point, record)])
+        pairs = ", ".join(
+            f"{name} {one:.1e} ({other:.1e})"
+            for name, one, other in zip(NAMES, true, estimates, strict=False)
         )
-        tenths = np.array([point.tolerance, *static_targets(point)]) / 10
-        pairs = ", ".join(f"{one:.1e} ({other:.1e})" for one, other in zip(true, estimates, strict=True))
+        excess = (estimates / np.maximum(true, aims / 10)).max()
         targets.check(
-            f"{tuple(case)} {lines}: C, E and Sz are off by {pairs}; cost +{seconds[1] / seconds[0]:.0%}",
-            (true < 3 * estimates).all() and (estimates <= 5 * np.maximum(true, tenths)).all(),
+            f"{tuple(case)} {lines}: true and estimated errors {pairs}; an estimate is up to {excess:.1f} "
+            f"times too large; cost +{seconds[1] / seconds[0]:.0%}",
+            (true < 3 * estimates + ROUNDING).all() and excess <= LARGEST_EXCESS,
         )
         costs.append(seconds)
         ratios.append(true[0] / estimates[0])
-    print(f"       the true error of C is {min(ratios):.2f} to {max(ratios):.2f} times the estimate")
+    print(f"       the true error of C(k,t) is {min(ratios):.2f} to {max(ratios):.2f} times the estimate")
     used, extra = np.transpose(costs)
     text = (
         f"the coarser levels add {extra.sum() / used.sum():.0%} in all, and {max(extra / used):.0%} at most"
