@@ -15,10 +15,9 @@ from dataclasses import replace
 import numpy as np
 
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.methods.accuracy.estimates import static_targets
 from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
-from tests.oracles.systematic import true_errors
+from tests.oracles.systematic import targets_of, true_errors
 
 NEGLIGIBLE = 1e-3
 """Of its target. An error below this may be rounding, or the convergence of Lanczos, and is not judged."""
@@ -66,6 +65,7 @@ CASES = {
     "SYMETTS, XX 30, β = 8, tolerance 0.1%": job(xxz(30), 8, 10, samples=6, tolerance=0.001),
     "SYMETTS, XX 40, β = 8, cutoff 5e-3": job(xxz(40), 8, 12, samples=40, real_time="cutoff = 5e-3"),
     "SYMETTS, XX 40, β = 6, h = 0.5, statics": job(xxz(40, 0, 0.5), 6, samples=100),
+    "SYMETTS, XX 24, β = 50, statics": job(xxz(24), 50, samples=30),
     "SYMETTS, Heisenberg 10, β = 3, SU(2)": job(xxz(10, 1), 3, 8, SU2, samples=12),
     "SYMETTS, XXZ 10, h = 0.7, step 0.4 at order 2": job(
         xxz(10, 0.5, 0.7), 3, 8, samples=20, real_time="step = 0.4\norder = 2", component="xx"
@@ -89,6 +89,7 @@ CASES = {
     "purification, XX 40, β = 6, h = 0.2, cooling at order 2": job(
         xxz(40, 0, 0.2), 6, 0, PURIFIED, cooling="order = 2"
     ),
+    "purification, XX 16, β = 40, h = 0.3, statics": job(xxz(16, 0, 0.3), 40, 0, PURIFIED),
     "purification, Heisenberg 8, β = 2, SU(2)": job(xxz(8, 1), 2, 6, PURIFIED, SU2),
     "purification, XXZ 8, h = 0.8, cooling step 0.3 at order 2": job(
         xxz(8, 2, 0.8), 3, 3, PURIFIED, cooling="step = 0.3\norder = 2", component="xx"
@@ -141,7 +142,7 @@ def check(targets: Targets, name: str, text: str) -> None:
     plain, _ = timed_samples([final] * len(seeds), seeds)
     print(name + (", refined" if final != point else ""))
     estimates, errors = point.method.systematic(point, records), true_errors(point, seeds, records)
-    aims = *static_targets(point), point.tolerance
+    aims = targets_of(point, records)
     for quantity, estimate, error, aim in zip(errors._fields, estimates, errors, aims, strict=True):
         if max(error, estimate) > NEGLIGIBLE * aim:
             line = f"  {quantity}: true {error:.2e}, estimate {estimate:.2e}, ratio {estimate / error:.2f}"

@@ -4,7 +4,9 @@ from benchmarks.common import Runs, run_checks  # isort: skip
 
 import numpy as np
 
+from tests.cli.support import computed
 from tests.oracles import references
+from tests.oracles.random_statics import long_chain_settings
 
 SAMPLES = 100
 SYSTEMATIC = 2e-3
@@ -38,5 +40,18 @@ def purification(runs: Runs) -> None:
     _compare(runs, "purification", 1e-3, method="purification")
 
 
+@long_chain_settings()
+def long_settings(runs: Runs) -> None:
+    """Purifications with the looser defaults of a long chain, in one process, against their stated errors."""
+    for case in references.twelve_spins():
+        (point,) = computed(references.job_text(case, method="purification"))
+        strains = references.errors_over_estimates(case, point)
+        text = ", ".join(f"{name} {strain:.2g}" for name, strain in strains.items())
+        runs.check(
+            f"long settings, {references.title(case)}: off by so many stated errors: {text}",
+            max(strains.values()) < 3,
+        )
+
+
 if __name__ == "__main__":
-    run_checks(__doc__, symetts, metts, purification)
+    run_checks(__doc__, symetts, metts, purification, long_settings)

@@ -111,8 +111,10 @@ def statics(point: Point, records: np.ndarray, chain: np.ndarray) -> Statics:
 
 
 def entropy(records: np.ndarray) -> float:
-    """NaN where the method cannot give it."""
-    return float(mean(records["entropy"])) if "entropy" in (records.dtype.names or ()) else math.nan
+    """NaN where the method cannot give it. A stored one may be below zero by its error."""
+    if "entropy" not in (records.dtype.names or ()):
+        return math.nan
+    return float(np.maximum(mean(records["entropy"]), 0.0))
 
 
 def sectors(point: Point, records: np.ndarray, chain: np.ndarray) -> list[Sector]:

@@ -12,7 +12,9 @@ from symetts_hpc.calculation.scattering import Matrix, Moments, Scattering
 from symetts_hpc.calculation.solver import Solver
 from symetts_hpc.models.axes import SymmetryName
 from symetts_hpc.models.chain import Chain
+from symetts_hpc.models.magnet import NEGLIGIBLE
 from symetts_hpc.models.operators import linear
+from symetts_hpc.models.scales import energy_scale
 
 Component = Literal["zz", "xx", "yy"]
 Row = Component | Literal["moments"]
@@ -129,12 +131,12 @@ class Point:
     @property
     def even_without_field(self) -> bool:
         """Whether the applied field is all that breaks time reversal. M is then an odd function of it."""
-        cell = self.chain.cell
+        cell, negligible = self.chain.cell, NEGLIGIBLE * energy_scale(self.chain)
         fields = self.field * self.chain.moments - [0, 0, self.zeeman]
         for spin, (two_s, field) in enumerate(zip(cell.two_spins, fields, strict=True)):
             odd = [term.operator for term in cell.one_spin_terms if term.spins == (spin,)]
             odd = [each for each in (*odd, linear(field)) if not each.even]
-            if np.max(np.abs(sum(each.matrix([two_s]) for each in odd))) > 1e-9 * abs(self.field):
+            if np.max(np.abs(sum(each.matrix([two_s]) for each in odd))) > negligible:
                 return False
         return all(term.operator.even for term in cell.two_spin_terms)
 

@@ -149,6 +149,24 @@ def _earlier_fluctuations(point: Point, evidence: Evidence) -> Iterator[Finding]
         yield Finding("Earlier releases", math.inf, f"{start} {text} {again}")
 
 
+def phase(point: Point, evidence: Evidence, energy_target: float) -> Iterator[Finding]:
+    """No state has a lower free energy than the thermal one."""
+    if not evidence.has("excess_free_energy"):
+        return
+    record = evidence.records[0]
+    allowed = 3 * record["systematic_energy"] + energy_target
+    if (excess := record["excess_free_energy"]) > 0 and (
+        excess > allowed + 3 * record["systematic_entropy"] / point.beta
+    ):
+        text = (
+            f"cooling has stayed in the wrong phase: a product state has a free energy that is lower by "
+            f"{excess / point.chain.counted_spins:.1e} per spin. All results at this temperature are wrong. "
+            "The right phase was truncated while it was rare, so a tolerance that is 100 times lower may "
+            "keep it."
+        )
+        yield Finding("Convergence", math.inf, text)
+
+
 def capped_in_preparation(point: Point, records: np.ndarray, activity: str) -> Finding:
     limit = f"imaginary_time.max_bond = {point.cooling.max_bond}"
     if capped := int(records["cooling_capped"].sum()):

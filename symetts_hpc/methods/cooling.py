@@ -1,6 +1,8 @@
-"""exp(−βH/2), with the settings of a point, and the slope of the energy along it."""
+"""exp(−βH/2), with the settings of a point, and the slopes along it."""
 
 import math
+
+import numpy as np
 
 from symetts_hpc.calculation.evolution import whole_steps
 from symetts_hpc.calculation.method import Pulse
@@ -13,8 +15,8 @@ from symetts_hpc.mps.trotter import cool
 COLD = 100
 """β times the bandwidth. From here on, the slope of the energy gives a better specific heat than its
 variance does, on XX chains with and without a gap."""
-FORWARD_SLOPE = 25 / 12, -4, 3, -4 / 3, 1 / 4
-"""−Δ df/dx from f(x), f(x + Δ), … f(x + 4Δ), to fourth order in Δ."""
+FORWARD_SLOPE = -4, 3, -4 / 3, 1 / 4
+"""−Δ df/dx from f(x + nΔ) − f(x) for n = 1 to 4, to fourth order in Δ."""
 
 
 def cooled(point: Point, state: State, field: float, pulse: Pulse = None, taken: int = 0) -> State:
@@ -32,20 +34,22 @@ def cooled(point: Point, state: State, field: float, pulse: Pulse = None, taken:
     return state
 
 
-def energy_variance(point: Point, state: State, energy: float, pulse: Pulse = None) -> float:
-    """<H²> − <H>² of a cooled state, which equals −dE/dβ along its cooling.
+def derivatives(point: Point, state: State, energy: float, pulse: Pulse = None) -> tuple[float, float]:
+    """−dE/dβ and −d ln P/dβ along the cooling of a state. Exactly, they are <H²> − <H>² and the energy E.
 
     Truncation and the Trotter step leave a small variance that does not fall on cooling, and β² times that is
-    a false specific heat. It drops out of the slope, so a cold state is cooled a little further. The spacing
-    is a whole number of steps, so the error of the difference formula is one more error of the step.
+    a false specific heat. They also make ln P drift, which is a false entropy. Both drop out of the slopes,
+    so a cold state is cooled a little further. The spacing is a whole number of steps, so the error of the
+    difference formula is one more error of the step.
     """
     rules, coldness = point.cooling, point.beta * energy_scale(point.chain)
     if coldness < COLD or not rules.has_steps:
-        return statics.energy_variance(state, point.zeeman, energy, rules.cutoff)
-    steps, state, energies = math.ceil(coldness / (4 * COLD)), state.copy(), [energy]
+        return statics.energy_variance(state, point.zeeman, energy, rules.cutoff), energy
+    steps, state = math.ceil(coldness / (4 * COLD)), state.copy()
     field = 0.0 if statics.has_definite_sz(state) else point.zeeman
-    for _ in FORWARD_SLOPE[1:]:
+    state.log_norm, changes = 0.0, []
+    for _ in FORWARD_SLOPE:
         cool(state, field, rules.step, steps, rules.order, rules.cutoff, rules.max_bond, pulse)
-        energies.append(statics.energy(state, point.zeeman))
-    fall = sum(weight * (each - energy) for weight, each in zip(FORWARD_SLOPE, energies, strict=True))
-    return max(0.0, fall / (2 * steps * rules.step))
+        changes.append((statics.energy(state, point.zeeman) - energy, 2 * state.log_norm))
+    variance, slope = np.dot(FORWARD_SLOPE, changes) / (2 * steps * rules.step)
+    return max(0.0, variance), slope

@@ -124,7 +124,7 @@ class Preparation(Method):
         field_step: float | None = None,
     ) -> Measured:
         """All the static fields of the record. A companion is told the field step of its susceptibility."""
-        from symetts_hpc.methods.cooling import energy_variance
+        from symetts_hpc.methods.cooling import derivatives
         from symetts_hpc.mps.statics import sz_variance
 
         first, values = members[0], self.statics(point, seed, members)
@@ -132,7 +132,9 @@ class Preparation(Method):
         values["cooling_discarded"] = max(member.state.discarded for member in members)
         values["cooling_capped"] = any(member.state.capped for member in members)
         if math.isfinite(point.beta):
-            values["energy_variance"] = energy_variance(point, first.state, values["energy"], pulse)
+            values["energy_variance"], slope = derivatives(point, first.state, values["energy"], pulse)
+            if "entropy" in values:  # ln Z − β d ln Z/dβ
+                values["entropy"] += point.beta * (slope - values["energy"])
             if point.chain.conserves_moment:
                 of_sz = sz_variance(first.state, point.cooling.cutoff)
                 values["magnetization_variance"] = of_sz * (point.chain.moment_per_sz or 0.0) ** 2

@@ -107,6 +107,22 @@ def errors(tables):
     return found | {"components": differences[:-1].max(), "intensity": differences[-1].max()}
 
 
+def errors_over_estimates(tables):
+    """Of a purification or a ground state. 1e-10 is left to rounding, and 1e-6 in single precision."""
+    point, samples = stored(tables)
+    records, dense, dynamics = samples.records, Dense(tables["model"]), point.dynamics
+    values = results.statics(point, records, samples.chain)._asdict()
+    found = {
+        name: abs(values[name].mean - right) - 1e-10 for name, right in dense.statics(point.beta).items()
+    }
+    ours, exact = series(point, records), exact_series(tables, point, dense)
+    weights = np.ones((*ours.shape[:2], 1)) * dynamics.solver.envelope(dynamics.times, dynamics.t_max)
+    weights[-1] /= np.array([dynamics.scattering.strongest(k) for k in range(ours.shape[1])])[:, None] ** 2
+    found["correlators"] = np.linalg.norm(weights * (ours - exact)) / np.linalg.norm(weights * exact) - 1e-6
+    estimates = point.method.systematic(point, records)
+    return {name: max(error, 0) / max(getattr(estimates, name), 1e-300) for name, error in found.items()}
+
+
 def xy_tables(fermions, beta, t_max=8, **more):
     """The infinite chain of an `XY`."""
     Jx, Jy, field, dm = fermions.couplings

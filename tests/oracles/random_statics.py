@@ -1,11 +1,23 @@
 """Random jobs on finite chains whose static quantities are known exactly."""
 
 import math
+from contextlib import contextmanager
+from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from scipy.special import expit, xlogy
 
-from tests.oracles.magnets import KINDS, Dense, random_model
+from symetts_hpc.analysis.results import entropy
+from symetts_hpc.job import parse_job
+from symetts_hpc.methods import defaults
+from symetts_hpc.methods.dmrg import small_sectors
+from symetts_hpc.methods.samples import compute_sample
+from tests.oracles.magnets import KINDS, Dense, random_model, toml
+from tests.oracles.systematic import evidence_of
+
+ROUNDING = 1e-11
+"""Per spin."""
 
 
 def alternating_xx(sites, second, field, beta):
@@ -95,5 +107,46 @@ def draw(seed):
         model = random_model(rng, rng.choice(KINDS), 256 if math.isinf(beta) else 64)
         if field < 0.1:
             model |= {"field": field, "local_fields": 0 * model["local_fields"]}
+        # Without a symmetry, six cold spins already fill every bond, and take a minute.
+        beta = beta if math.isinf(beta) or model["sites"] < 6 else min(beta, 20)
         model, exact = diagonalized(model, beta)
     return kind, tables_of(model, beta, float(rng.choice([0.03, 0.01, 0.01, 0.001]))), exact
+
+
+@contextmanager
+def long_chain_settings():
+    """Jobs that are read and run meanwhile get the defaults of a long chain, and DMRG sweeps every sector."""
+    with patch.object(defaults, "SHORT_CHAIN", 0), patch.object(small_sectors, "LARGEST", 0):
+        yield
+
+
+class Judged(NamedTuple):
+    """The first four hold the quantities by name."""
+
+    values: dict
+    errors: dict
+    """The true ones, less what rounding may leave."""
+    estimates: dict
+    targets: dict
+    doubts: list
+
+    @property
+    def understated(self):
+        return [name for name, error in self.errors.items() if not error <= 3 * self.estimates[name]]
+
+
+def judged(tables, exact):
+    """Of the one point of these tables, computed as a run computes it."""
+    (point,) = parse_job(toml(tables)).points
+    records = compute_sample(point.for_sample(0))[None]
+    evidence, method = evidence_of(point, records), point.method
+    values = {name: float(each.mean) for name, each in evidence.averages._asdict().items()}
+    values["entropy"] = entropy(records)
+    rounding = ROUNDING * len(point.chain)
+    return Judged(
+        values,
+        {name: max(0.0, abs(values[name] - right) - rounding) for name, right in exact.items()},
+        method.systematic(point, records)._asdict(),
+        method.targets(point, evidence)._asdict(),
+        [each.text for each in method.findings(point, evidence) if each.doubtful],
+    )

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from symetts_hpc.calculation.transform import window
+
 
 def cases(name):
     stored = json.loads((Path(__file__).parents[1] / "references" / f"{name}.json").read_text())
@@ -50,3 +52,13 @@ def deviations(case, point):
         for part in ("real", "imag")
     ]
     return found | {"C(t)": tuple(np.swapaxes(pairs, 0, 1))}
+
+
+def errors_over_estimates(case, point):
+    """Of an exported point without error bars. The references are good to 1e-8."""
+    found, times = deviations(case, point), case["t"]
+    errors = {name: found[name][0] for name in ("energy", "magnetization")}
+    exact = np.array([line[part] for line in case["correlators"] for part in ("real", "imag")])
+    weights = window(times, times[-1])
+    errors["correlators"] = np.linalg.norm(weights * found["C(t)"][0]) / np.linalg.norm(weights * exact)
+    return {name: error / (point["systematic"][name] + 1e-8) for name, error in errors.items()}

@@ -16,9 +16,13 @@ OF_ENERGY = 0.3
 """Times ε and the standard deviation of H. The error cannot exceed 2 of these, to first order in ε."""
 OF_MAGNETIZATION = 0.05
 """Times ε and the root of the number of spins."""
+OF_ENTROPY = 0.3
+"""Times ε, where the entropy itself is smaller."""
 
 
-def of_purification(point: Point, values: Mapping[str, float], distance: float) -> dict[str, float]:
+def of_purification(
+    point: Point, values: Mapping[str, float], field_step: float, distance: float
+) -> dict[str, float]:
     """By their fields in the record. `distance` is the state's error as its companion shows it.
 
     The susceptibility, the specific heat and the entropy have the relative error ε. So has a small
@@ -32,6 +36,9 @@ def of_purification(point: Point, values: Mapping[str, float], distance: float) 
         "magnetization": moment + error,
         "susceptibility": max(point.beta * values["magnetization_variance"], SMALLEST_SCALE * spins),
         "specific_heat": max(point.beta**2 * of_energy, SMALLEST_SCALE * spins),
-        "entropy": max(values["entropy"], 1.0),
+        "entropy": max(values["entropy"], OF_ENTROPY),
     }
-    return {f"systematic_{name}": error * size for name, size in sizes.items()}
+    least = {f"systematic_{name}": error * size for name, size in sizes.items()}
+    if field_step:  # At one of the two fields, a bond may just have lost a state.
+        least["systematic_susceptibility"] += math.sqrt(spins) * point.cooling.cutoff**2 / field_step
+    return least

@@ -9,6 +9,7 @@ import numpy as np
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.methods import checks
 from symetts_hpc.methods.infinite.domains import lacks_components
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 from symetts_hpc.models.automorphisms import has_hidden_rotations
@@ -27,19 +28,6 @@ class Order(IntEnum):
     WITHOUT_PERIOD = 2
 
 
-def _of_phase(point: Point, record: np.ndarray) -> Iterator[Finding]:
-    allowed = 3 * record["systematic_energy"] + static_targets(point)[0]
-    if (excess := record["excess_free_energy"]) > 0 and (
-        excess > allowed + 3 * record["systematic_entropy"] / point.beta
-    ):
-        text = (
-            f"cooling has stayed in the wrong phase: a product state has a free energy that is lower by "
-            f"{excess:.1e} per spin. All results at this temperature are wrong. The right phase was "
-            "truncated while it was rare, so a tolerance that is 100 times lower may keep it."
-        )
-        yield Finding("Convergence", math.inf, text)
-
-
 def of_statics(point: Point, evidence: Evidence) -> Iterator[Finding]:
     if not fits_ancillas(point.chain):
         text = (
@@ -47,8 +35,7 @@ def of_statics(point: Point, evidence: Evidence) -> Iterator[Finding]:
             "wrong phase, and its Sz may be off by more than the estimate. Compare it with a finite chain."
         )
         yield Finding("Convergence", math.inf, text)
-    if evidence.has("excess_free_energy"):
-        yield from _of_phase(point, evidence.records[0])
+    yield from checks.phase(point, evidence, static_targets(point)[0])
     if evidence.has("largest_variance") and evidence.records[0]["largest_variance"] > LARGEST_VARIANCE:
         text = (
             "on the way to this temperature, ferromagnetic domains grew too long to be resolved. The "

@@ -17,7 +17,7 @@ from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods import defaults, refinement
 from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 from symetts_hpc.models.chain import Chain
-from symetts_hpc.models.scales import DEGENERATE, fine_scale, has_barriers
+from symetts_hpc.models.scales import DEGENERATE, fine_scale, fineness, fineness_without_fields, has_barriers
 
 SINGLE_START = Finding(
     "Earlier releases",
@@ -112,9 +112,11 @@ class GroundState(Preparation):
 
         Lanczos stops at a residual of half the cutoff, which leaves the state off by about as much, also
         where nothing is truncated. That is of first order in a magnetization that is not the sector's label.
+        A weak field lowers the cutoff that the sweeps end with.
         """
         labelled = point.chain.conserves_moment and point.symmetry in ("u1", "su2")
-        unconverged = 0.0 if labelled else len(point.chain) * point.cooling.cutoff / 2
+        lowered = math.sqrt(fineness(point.chain) / fineness_without_fields(point.chain))
+        unconverged = 0.0 if labelled else len(point.chain) * point.cooling.cutoff * lowered / 2
         share = refinement.error_per_change(self.companion_ratio(point))
         energy, magnetization = (
             abs(companion.values[name] - run.values[name]) * share for name in ("energy", "magnetization")

@@ -1,7 +1,7 @@
 """Purification: the thermal density matrix as one pure state of the spins and their ancillas."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -11,12 +11,12 @@ import numpy as np
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.evolution import Evolution, Overrides, subdivisions
-from symetts_hpc.calculation.findings import Evidence
+from symetts_hpc.calculation.findings import Evidence, Finding
 from symetts_hpc.calculation.method import Key, Pulse, Shelf
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.errors import TooLargeToPurify
 from symetts_hpc.methods import checks, defaults, ladder, refinement, susceptibility
-from symetts_hpc.methods.accuracy import floors
+from symetts_hpc.methods.accuracy import estimates, floors
 from symetts_hpc.methods.finite_chain import Measured, Member, Preparation
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import bandwidth
@@ -36,7 +36,7 @@ class Purification(Preparation):
 
     name = "purification"
     cutoff_share = 0.6  # its weight is spread over many more small Schmidt values
-    own_fields = (("entropy", "f8"),)
+    own_fields = ("entropy", "f8"), ("excess_free_energy", "f8")
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any], chain: Chain, beta: float) -> Self:
@@ -66,11 +66,10 @@ class Purification(Preparation):
         from symetts_hpc.mps.algebra import distance
 
         biases = super().static_biases(point, run, companion)
-        biases["systematic_entropy"] = (
-            biases["systematic_log_weight"] + point.beta * biases["systematic_energy"]
-        )
         apart = distance(run.members[0].state, companion.members[0].state)
-        least = floors.of_purification(point, run.values, apart / abs(self.companion_ratio(point) - 1))
+        least = floors.of_purification(
+            point, run.values, run.field_step, apart / abs(self.companion_ratio(point) - 1)
+        )
         errors = {name: max(abs(bias), least.get(name, 0.0)) for name, bias in biases.items()}
         return errors | susceptibility.linear_response(point, run.values | errors)
 
@@ -119,11 +118,25 @@ class Purification(Preparation):
         return [Member(1.0, cooled_at(point), cooled_at=cooled_at)]
 
     def statics(self, point: Point, seed: np.ndarray | None, members: list[Member]) -> dict[str, float]:
-        """The entropy is ln Z + βE. Z is the squared norm of the cooled state, times the number of states."""
+        """The entropy is ln Z + βE. Z is the squared norm of the cooled state, times the number of states.
+
+        The free energy −T ln Z is compared with the lowest energy of a product of Sz eigenstates.
+        """
+        from symetts_hpc.methods.dmrg.classical import product_energies
+
         values = super().statics(point, seed, members)
         log_states = sum(math.log(two_s + 1) for two_s in point.chain.two_spins)
         log_partition = log_states + 2 * members[0].state.log_norm
-        return values | {"entropy": max(0.0, log_partition + point.beta * values["energy"])}
+        values["entropy"] = log_partition + point.beta * values["energy"]
+        if point.beta:
+            products = product_energies(point.chain).items()
+            lowest = min(energy - point.zeeman * two_sz / 2 for two_sz, energy in products)
+            values["excess_free_energy"] = -log_partition / point.beta - lowest
+        return values
+
+    def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        yield from checks.phase(point, evidence, estimates.static_targets(point)[0])
+        yield from super().findings(point, evidence)
 
     def completed(self, point: Point, records: np.ndarray) -> np.ndarray:
         """A sample that was stored without an estimate has no entropy either."""
