@@ -23,7 +23,7 @@ from tests.oracles.random_statics import (
     tables_of,
 )
 from tests.oracles.states import make_point
-from tests.oracles.systematic import exact_means
+from tests.oracles.systematic import exact_means, targets_of
 
 
 @pytest.fixture(autouse=True)
@@ -105,15 +105,17 @@ def test_a_purification_that_has_truncated_the_cold_phase_says_so():
     assert any("wrong phase" in text for text in found.doubts)
 
 
-@pytest.mark.long
 def test_a_purification_is_refined_for_its_entropy():
-    model, exact = alternating_xx(14, 0.7, 0, 33)
-    (point,) = parse_job(toml(tables_of(model, 33, 2e-4))).points
-    fixed = replace(point, cooling=replace(point.cooling, refines=False))
-    before = point.method.systematic(fixed, compute_sample(fixed.for_sample(0))[None])
-    found = sound(model, exact, 33, 2e-4)
-    assert before.energy < found.targets["energy"]
-    assert found.estimates["entropy"] < found.targets["entropy"] < before.entropy
+    """With a gap, a long step leaves the energy right, but makes ln Z drift."""
+    model, exact = alternating_xx(14, 0.3, 0, 33)
+    (point,) = parse_job(toml(tables_of(model, 33))).points
+    for refines in False, True:
+        rough = replace(point, cooling=replace(point.cooling, step=1.2, refines=refines))
+        records = compute_sample(rough.for_sample(0))[None]
+        estimates, targets = point.method.systematic(rough, records), targets_of(rough, records)
+        assert estimates.energy < targets.energy
+        assert (estimates.entropy < targets.entropy) == refines
+        assert (abs(records["entropy"][0] - exact["entropy"]) < targets.entropy) == refines
 
 
 def test_samples_without_the_errors_of_the_fluctuations_do_not_count_for_them():

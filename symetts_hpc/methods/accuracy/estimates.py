@@ -35,14 +35,21 @@ def _with_weights(records: np.ndarray, biases: np.ndarray, deviations: np.ndarra
     return biases + (shifts - shifts.mean()) * deviations * count / (count - 1)
 
 
-def _with_error_bar(terms: np.ndarray) -> float:
-    """The bias together with its own error bar, since the mean of a few numbers can be small by chance."""
-    return math.sqrt(terms.mean() ** 2 + (terms.var(ddof=1) / len(terms) if len(terms) > 1 else 0.0))
+def _error_of_mean(checked: np.ndarray, biases: np.ndarray, own: np.ndarray, values: np.ndarray) -> float:
+    """The bias together with its own error bar, since the mean of a few numbers can be small by chance.
+
+    `values` are what all samples add to the mean, and `own` those of the checked ones. Where the checked
+    samples happen to be alike, the scatter of all still bounds the noise of the covariance.
+    """
+    terms = _with_weights(checked, biases, own - values.mean())
+    if len(terms) == 1:
+        return abs(float(terms[0]))
+    scatter = max(terms.var(ddof=1), checked["systematic_log_weight"].var(ddof=1) * values.var())
+    return math.sqrt(terms.mean() ** 2 + scatter / len(terms))
 
 
 def _static_error(records: np.ndarray, checked: np.ndarray, name: str) -> float:
-    deviations = checked[name] - records[name].mean()
-    return _with_error_bar(_with_weights(checked, checked[f"systematic_{name}"], deviations))
+    return _error_of_mean(checked, checked[f"systematic_{name}"], checked[name], records[name])
 
 
 def _fluctuation_error(records: np.ndarray, checked: np.ndarray, name: str, of: str, factor: float) -> float:
@@ -63,8 +70,7 @@ def _fluctuation_error(records: np.ndarray, checked: np.ndarray, name: str, of: 
     if shifted:
         between += checked["systematic_shift"] * deviations
     biases = checked[f"systematic_{name}"] + factor * between
-    deviations = factor * (squares(checked) - squares(records).mean())
-    return _with_error_bar(_with_weights(checked, biases, deviations))
+    return _error_of_mean(checked, biases, factor * squares(checked), factor * squares(records))
 
 
 def _thermal_errors(point: Point, records: np.ndarray) -> tuple[float, float, float]:
@@ -76,7 +82,7 @@ def _thermal_errors(point: Point, records: np.ndarray) -> tuple[float, float, fl
     return (
         _fluctuation_error(records, checked, "susceptibility", "magnetization", point.beta),
         _fluctuation_error(records, checked, "specific_heat", "energy", point.beta**2),
-        _with_error_bar(checked["systematic_entropy"]) if "entropy" in fields else math.nan,
+        _static_error(records, checked, "entropy") if "entropy" in fields else math.nan,
     )
 
 
