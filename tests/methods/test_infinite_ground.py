@@ -126,7 +126,7 @@ def test_random_product_states(family):
 @pytest.mark.parametrize("family", ["xy", "transverse Ising", "xx", "alternating", "Ising"])
 @pytest.mark.long(every=5)
 def test_random_chains(family, seed):
-    check(*chains.drawn(family, seed), rounding=(1e-10, 3e-6 if family in ("xx", "alternating") else 1e-7))
+    check(*chains.drawn(family, seed), rounding=(1e-10, 1e-7))
 
 
 def test_a_saturated_chain_has_one_magnon():

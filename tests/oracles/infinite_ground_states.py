@@ -33,15 +33,22 @@ def xy(Jx, Jy, field):
     return Solved(model, *fermions.statics(math.inf))
 
 
+def _xx_statics(first, second, field):
+    """The fermions have the energies ±|first + second exp(ik)| / 2 − field, which gives M in closed form."""
+    cosine = (4 * field**2 - first**2 - second**2) / abs(2 * first * second)
+    filled = 1 - math.acos(np.clip(cosine, -1, 1)) / math.pi
+    return infinite_fermions.statics((first, second), field, math.inf)[0], math.copysign(filled / 2, field)
+
+
 def alternating_xx(first, second, field):
     couplings = [coupling(0, 1, 0, first, delta=0), coupling(1, 0, 1, second, delta=0)]
     model = {"spins": [0.5, 0.5], "couplings": couplings, "field": field}
-    return Solved(model, *infinite_fermions.statics((first, second), field, math.inf))
+    return Solved(model, *_xx_statics(first, second, field))
 
 
 def xx(exchange, field):
     model = {"spins": [0.5], "couplings": [coupling(0, 0, 1, exchange, delta=0)], "field": field}
-    return Solved(model, *infinite_fermions.statics((exchange,), field, math.inf))
+    return Solved(model, *_xx_statics(exchange, exchange, field))
 
 
 def ising(spins, bonds, field, anisotropy=0.0):
