@@ -8,6 +8,7 @@ from symetts_hpc.methods.infinite.mean_field import Blocks
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 from tests.oracles import infinite_ground_states as chains
 from tests.oracles.infinite_chains import distance, point_of, record_of
+from tests.oracles.infinite_fermions import XY
 from tests.oracles.infinite_ground_states import Solved, coupling
 
 
@@ -137,3 +138,21 @@ def test_a_saturated_chain_has_one_magnon():
     xx, zz = (record["correlator"][point.dynamics.rows.index(name)] for name in ("xx", "zz"))
     assert distance(xx, magnon, times) < min(0.01, 3 * record["systematic_correlators"])
     assert np.abs(zz).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("field", "preparing", "evolving"),
+    [(0.3, {"cutoff": 3e-4}, {"cutoff": 1e-6}), (0.5, {}, {})],
+    ids=["two levels alike", "critical"],
+)
+@pytest.mark.long(every=2)
+def test_the_error_of_the_correlators_includes_that_of_the_ground_state(field, preparing, evolving):
+    momenta = [0.1, 0.3, 0.5, 0.7, 0.9]
+    text = chains.xy(1, 0, field).job(
+        imaginary_time=preparing,
+        real_time={"t_max": 3} | evolving,
+        structure_factor={"components": ["zz"], "k": momenta, "elastic": False},
+    )
+    record, times = record_of(point := point_of(text)), point.dynamics.times
+    error = distance(record["correlator"][0], XY(1, 0, field).longitudinal(np.inf, momenta, times), times)
+    assert error / 3 < record["systematic_correlators"] < 0.01

@@ -1,7 +1,7 @@
 """The ground state of an infinite chain, at ever finer levels.
 
-The limit of cooling checks the state, and gives the static quantities wherever the state fails that check or
-has no symmetry: the Sz of such a state drifts by about 1e-3.
+A state is relaxed in imaginary time, unless a product is proven to be exact. The limit of cooling checks that
+state, and gives the static quantities wherever it refutes the state or knows them better.
 """
 
 from functools import cache, cached_property
@@ -59,6 +59,8 @@ class _Search:
         self.field = abs(point.zeeman)
         energy_target, magnetization_target = static_targets(point)
         self.targets = np.array([energy_target * self.relaxer.fineness, magnetization_target])
+        self.for_spectra = point.tolerance / 10 if point.dynamics else np.inf
+        """Correlations are off by about five times a state's √w, or its misfit in M. This bounds both."""
         self.longest = LONGEST_PERIOD * len(period_of(point.chain).sites)
 
     def _is_smooth(self, ring: Ring) -> bool:
@@ -73,12 +75,12 @@ class _Search:
         """Near a critical point, a state's magnetization hardly improves with the level."""
         if not fits_ancillas(self.point.chain):
             return False
-        limit = self._rough_limit
-        return bool(abs(magnetization - limit.means[1]) > 5 * (error + limit.errors[1]))
+        misfit = abs(magnetization - self._rough_limit.means[1])
+        return bool(5 * (error + self._rough_limit.errors[1]) < misfit < self.for_spectra)
 
     def refined(self, ring: Ring, limit: Limit | None = None) -> GroundState:
         """Until the errors meet their targets, or until the energy is close to that of the limit."""
-        point, rings = self.point, [ring.copy()]
+        point, rings, missing = self.point, [], []
         settles = point.polarized and not limit and not self._is_smooth(ring)
         targets = np.array([self.targets[0], self.targets[1] if settles else np.inf])
         sz = float(limit.means[1]) if limit and point.chain.conserves_moment else None
@@ -88,6 +90,7 @@ class _Search:
             settled = targets * [0.25, 0.5] * (1 if level else 4)
             now = self.relaxer.relax(ring, self.field, at_level(self.relaxer.rules, level), settled, sz)
             rings.append(ring.copy())
+            missing.append(now.missing)
             unseen = now.losses + now.drifts
             if unseen[1] > targets[1] and self._is_left_to_cooling(now.means[1], unseen[1]):
                 targets[1] = np.inf
@@ -95,9 +98,15 @@ class _Search:
             final = not point.cooling.refines or ring.capped or close or level > MOST_ROUNDS
             return Trial(now.means, targets, unseen, final)
 
+        def is_too_coarse(level: int) -> bool:
+            own = trial(level)
+            # The error of the correlations is taken to be their whole distance from the level before.
+            coarse = (own.unseen > targets).any() or missing[level - 1] ** 0.5 > self.for_spectra
+            return bool(coarse and not own.final)
+
         # Two levels often keep the same states, which `refined` would take for the end of all progress.
         trial(skipped := 0)
-        while not (first := trial(skipped + 1)).final and (first.unseen > targets).any():
+        while is_too_coarse(skipped + 1):
             skipped += 1
         level, errors = refined(lambda level: trial(skipped + level), GAPLESS_RATIO)
         # A weak order shows only at a fine level, as a sum of its shifts.
@@ -147,11 +156,8 @@ class _Search:
             return self.refined(ring)
         state = None if self._is_smooth(ring) else self.refined(ring)
         checked = state and self._checked(state, self._rough_limit)
-        if (
-            state
-            and checked
-            and checked.magnetization_error <= max(self.targets[1], state.magnetization_error)
-        ):
+        allowed = max(self.targets[1], state.magnetization_error if state else 0.0)
+        if checked and checked.magnetization_error <= allowed:
             return checked
         limit = refined_limit(point, pulse)
         energy, magnetization = self.relaxer.measured(ring, self.field)

@@ -160,6 +160,12 @@ class PartRun:
         _, change = momenta.correlators(point, alone, table, values, np.zeros_like(table), differences)
         self._errors = levels.errors_of(point.dynamics, finer, coarser, change, self._errors)
         error = max(self._errors.total, levels.least_error(point, finer, float(record["discarded"].max())))
+        if math.isinf(point.beta):  # what the ground state lacks, every level of the evolution lacks alike
+            error = max(
+                error,
+                2 * math.sqrt(max(record["cooling_discarded"], 0.0)),
+                3 * record["magnetization_misfit"],
+            )
         record["change_errors"][rows] = differences * (error / change if change else 0.0)
 
     def _finish_level(self, response: Response) -> None:

@@ -41,20 +41,22 @@ BROKEN = 0.02
 PLATEAU = 1e-4
 """The distance of Sz per spin from a whole number of flips in the period, below which it counts as that."""
 ENERGY_PER_LOSS, MOMENT_PER_LOSS = 4.0, 0.5
-"""A step τ gives a state that is missing the share (τW)² of its weight, where W is the bandwidth. So a step
-that discards the weight d per spin shows that about w = d / (τW)² is missing. The energy is then off by these
-times W w, and a magnetization that is not conserved by these times √w. On gapped XY chains, the true factors
-were 0.6 to 8 and up to 1.5."""
+"""If a state lacks the weight w, a step τ restores about (τW)² of it, with the bandwidth W. So a step that
+discards the weight d per spin shows that w = d / (τW)². The energy is then off by the first factor times W w,
+and a magnetization that is not conserved by the second times √w. On gapped XY chains, the true factors were
+0.6 to 8, and up to 1.5."""
 
 
 class Relaxed(NamedTuple):
-    """Each holds the energy and the magnetization per spin."""
+    """Each array holds the energy and the magnetization per spin."""
 
     means: np.ndarray
     drifts: np.ndarray
     """In the last half of the imaginary time."""
     losses: np.ndarray
-    """The errors that the discarded weight stands for."""
+    """The errors that the missing weight stands for."""
+    missing: float
+    """The weight w that truncation has taken from the state, for each spin."""
 
     @property
     def energy(self) -> float:
@@ -106,12 +108,12 @@ class Relaxer:
         energy = expectations.exchange_energy(ring) - (field * expectations.sz(ring) if field else 0.0)
         return np.array([energy, expectations.magnetization(ring, self.point.chain)])
 
-    def _losses(self, ring: Ring, step: float) -> np.ndarray:
+    def _relaxed(self, ring: Ring, step: float, means: np.ndarray, drifts: np.ndarray) -> Relaxed:
         chain, scale = self.point.chain, energy_scale(self.point.chain)
         missing = max(ring.discarded, 0.0) / ring.period.spin_count / (step * scale) ** 2
         fixed = not self.point.polarized or (ring.symmetry is U1 and chain.conserves_moment)
         moment = 0.0 if fixed else MOMENT_PER_LOSS * math.sqrt(missing)
-        return np.array([ENERGY_PER_LOSS * scale * missing, moment])
+        return Relaxed(means, drifts, np.array([ENERGY_PER_LOSS * scale * missing, moment]), missing)
 
     def relax(
         self, ring: Ring, field: float, rules: Evolution, targets: np.ndarray, sz: float | None = None
@@ -143,7 +145,7 @@ class Relaxer:
             drifts = np.abs(means - earlier)
             if (drifts <= targets).all() or (blocks >= MOST_BLOCKS and np.isfinite(drifts).all()):
                 ring.tensors, ring.weights = lowest.tensors, lowest.weights
-                return Relaxed(means, drifts, self._losses(ring, step))
+                return self._relaxed(ring, step, means, drifts)
             blocks = min(2 * blocks, MOST_BLOCKS) if np.isfinite(drifts).all() else blocks
 
     def _rough(self, field: float, targets: np.ndarray) -> Ring:
