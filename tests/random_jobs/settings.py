@@ -125,7 +125,8 @@ def _dynamics(dice, model, chain, method, cost, exact):
         table["elastic"] = False
     table["k"] = _momenta(dice, chain, central or not chain.cells, sine)
     small = bool(chain.cells) and chain.cells * chain.spins.sum() <= 12
-    if small and exact and dice.chance(0.03 if method in SAMPLED else 0.25):
+    quick = method == "T = 0" or (method == "purification" and cost == Cost.LOCAL)
+    if small and exact and dice.chance(0.25 if quick else 0.03):
         table["solver"] = "chebyshev"
         return {"structure_factor": table, "chebyshev": {"broadening": dice.number(1, 2)}}
     longest = min(

@@ -68,4 +68,5 @@ def test_a_specific_heat_with_the_variance_that_truncation_leaves_is_found(jobs,
 def test_a_sign_error_in_the_dm_term_is_found(jobs, monkeypatch):
     monkeypatch.setattr(magnets, "cross_matrix", lambda vector, right=magnets.cross_matrix: -right(vector))
     twisted = [job for job in jobs if "dm" in job_text(job.tables) and "structure_factor" in job.tables]
-    assert_found(Outcome.SILENT, [job for job in twisted if job.solution and job.frame.trace() == 3])
+    exact = [job for job in twisted if job.solution and job.frame.trace() == 3]
+    assert_found(Outcome.SILENT, sorted(exact, key=lambda job: job.tables["model"]["sites"] != "infinite"))
