@@ -9,6 +9,8 @@ benchmarks/error_bars/statics.py tests the floors.
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.checks import SMALLEST_SCALE
 
@@ -16,8 +18,10 @@ OF_ENERGY = 0.3
 """Times ε and the standard deviation of H. The error cannot exceed 2 of these, to first order in ε."""
 OF_MAGNETIZATION = 0.05
 """Times ε and the root of the number of spins."""
-OF_ENTROPY = 0.3
-"""Times ε, where the entropy itself is smaller."""
+OF_FLUCTUATIONS = 0.7
+"""Times ε and the susceptibility or specific heat. Errors reached 0.8 of that on 200 random chains."""
+OF_ENTROPY = 0.3, 1.0
+"""Times ε, for a small entropy and for a large one."""
 
 
 def of_purification(
@@ -25,8 +29,7 @@ def of_purification(
 ) -> dict[str, float]:
     """By their fields in the record. `distance` is the state's error as its companion shows it.
 
-    The susceptibility, the specific heat and the entropy have the relative error ε. So has a small
-    magnetization, to which truncation can add the weight ε² of either sign.
+    A small magnetization has the relative error ε, and truncation can add the weight ε² of either sign to it.
     """
     spins, of_energy = len(point.chain), values["energy_variance"]
     error = max(distance, math.sqrt(abs(values["cooling_discarded"])), point.cooling.cutoff)
@@ -34,9 +37,10 @@ def of_purification(
     sizes = {
         "energy": OF_ENERGY * math.sqrt(of_energy),
         "magnetization": moment + error,
-        "susceptibility": max(point.beta * values["magnetization_variance"], SMALLEST_SCALE * spins),
-        "specific_heat": max(point.beta**2 * of_energy, SMALLEST_SCALE * spins),
-        "entropy": max(values["entropy"], OF_ENTROPY),
+        "susceptibility": OF_FLUCTUATIONS
+        * max(point.beta * values["magnetization_variance"], SMALLEST_SCALE * spins),
+        "specific_heat": OF_FLUCTUATIONS * max(point.beta**2 * of_energy, SMALLEST_SCALE * spins),
+        "entropy": float(np.clip(values["entropy"], *OF_ENTROPY)),
     }
     least = {f"systematic_{name}": error * size for name, size in sizes.items()}
     if field_step:  # At one of the two fields, a bond may just have lost a state.
