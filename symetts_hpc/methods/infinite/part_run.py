@@ -163,8 +163,8 @@ class PartRun:
         if math.isinf(point.beta):  # what the ground state lacks, every level of the evolution lacks alike
             error = max(
                 error,
-                2 * math.sqrt(max(record["cooling_discarded"], 0.0)),
-                3 * record["magnetization_misfit"],
+                2 * math.sqrt(abs(float(record["cooling_discarded"]))),
+                3 * float(record["magnetization_misfit"]),
             )
         record["change_errors"][rows] = differences * (error / change if change else 0.0)
 
