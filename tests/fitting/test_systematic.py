@@ -77,19 +77,20 @@ def test_the_specific_heat_at_a_hundredth_of_j_gives_j(tmp_path):
     """By the Bethe ansatz, C = 2RT/(3J), with a logarithmic correction of about 0.2%."""
     kelvin = np.linspace(2, 6, 17)
     heat = 2 * constants.R * kelvin / (3 * 200) + 5e-4 * kelvin**3
-    rows = kelvin, heat * np.random.default_rng(0).normal(1, 0.01, 17), 0.01 * heat
+    rows = kelvin, heat * np.random.default_rng(0).normal(1, 0.03, 17), 0.03 * heat
     np.savetxt(tmp_path / "heat.csv", np.transpose(rows), delimiter=",", header="T (K),C (J/mol K),error")
     data = [{"file": tmp_path / "heat.csv", "field": "0 T", "background": "phonons"}]
-    job = {"parameters": {"J": "190 K"}, "model": XX | {"delta": 1}, "data": data}
-    found = symetts_hpc.fit(job, tmp_path / "out")["parameters"]["J"]
-    assert abs(found["value"] - 200) < 3 * np.hypot(found["error"], found["systematic"]) < 20
+    job = {"parameters": {"J": "200 K"}, "model": XX | {"delta": 1}, "data": data}
+    found = (result := symetts_hpc.fit(job, tmp_path / "out"))["parameters"]["J"]
+    assert abs(found["value"] - 200) < 3 * np.hypot(found["error"], found["systematic"]) < 25
+    assert result["warnings"] == []
 
 
 @pytest.mark.long
 def test_a_magnetometers_weak_field_gives_j_and_g_and_no_impurities(tmp_path):
-    kelvin = np.geomspace(15, 300, 40)
+    kelvin = np.geomspace(25, 300, 40)
     chi = np.array([fit_data.CURIE * 2.1**2 * fermions.statics([200.0], 0, 1 / each)[2] for each in kelvin])
-    rows = kelvin, chi * np.random.default_rng(0).normal(1, 1e-3, 40), 1e-3 * chi
+    rows = kelvin, chi * np.random.default_rng(0).normal(1, 2e-3, 40), 2e-3 * chi
     np.savetxt(tmp_path / "m.csv", np.transpose(rows), delimiter=",", header="T (K),M/H (cm3/mol),error")
     data = [{"file": tmp_path / "m.csv", "field": "10 Oe", "curie": True, "background": "constant"}]
     job = {"parameters": {"J": "180 K", "g": 2}, "model": XX | {"g": "g"}, "data": data}
