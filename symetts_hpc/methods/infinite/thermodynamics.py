@@ -183,6 +183,8 @@ class Thermal:
         if neighbours(point, 0):
             # Each level halves the field step, so that their difference shows the error of that too.
             chi = self._slope(level, self._halvings + level - 1)
+        elif not needs_susceptibility(point):
+            chi = np.zeros((2, len(betas)))
         else:
             chi = factor**2 * betas * np.array([values.magnetization_variance, errors.magnetization_variance])
         of_sz = min(floors.sz, abs(values.magnetization[0]) + 1e-8)
