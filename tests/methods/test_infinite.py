@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symetts_hpc.calculation.records import TIMINGS
+from symetts_hpc.methods.infinite import momenta, response
 from symetts_hpc.mps import threads
 from tests.cli.support import complex_series, computed, symetts
 from tests.oracles.infinite_chains import COLD, Fermions, distance, job, point_of, record_of
@@ -222,3 +223,15 @@ def test_threads_restarts_and_a_lost_shelf_change_no_bit(text):
     assert np.abs(unbroken.result()["changes"]).max() > 0.01
     for field in set(point.record_dtype.names) - set(TIMINGS):
         assert run.result()[field].tobytes() == unbroken.result()[field].tobytes(), field
+
+
+@pytest.mark.long
+def test_a_gapless_state_without_symmetry_does_not_pass_for_a_light_cone_that_is_cut():
+    text = job(beta=COLD, t_max=3.5, components=["yy"], k="[0.355]", ensemble='symmetry = "none"')
+    assert not computed(text)[0]["warnings"]
+
+
+def test_a_light_cone_that_is_cut_is_reported(monkeypatch):
+    for module in momenta, response:
+        monkeypatch.setattr(module, "cone_length", lambda *_: 3)
+    assert any("light cone" in each for each in computed(job(t_max=5))[0]["warnings"])

@@ -9,6 +9,7 @@ import numpy as np
 from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.limits import fits_ancillas
 from symetts_hpc.calculation.point import Point
+from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods import checks
 from symetts_hpc.methods.infinite.domains import lacks_components
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
@@ -85,7 +86,7 @@ def of_domains(point: Point, record: np.ndarray) -> Iterator[Finding]:
         yield Finding("Spectra", math.inf, text)
 
 
-def of_tables(record: np.ndarray) -> Iterator[Finding]:
+def of_tables(point: Point, record: np.ndarray) -> Iterator[Finding]:
     step, cutoff = record["last_step"], record["last_cutoff"]
     yield Finding("Accuracy", 0, f"the finest evolution had the step {step:.3g} and the cutoff {cutoff:.2g}.")
     table = np.abs(record["equal_time"])
@@ -95,6 +96,9 @@ def of_tables(record: np.ndarray) -> Iterator[Finding]:
             "sharp elastic peaks are too low and too wide."
         )
         yield Finding("Spectra", math.inf, text)
-    if record["cone_cut"].any():
+    # A background that is not quite stationary changes faintly at all distances, which is no light cone.
+    assert point.dynamics is not None
+    edge = np.abs(record["changes"][..., -2:, :-1]) * window(point.dynamics.times, point.dynamics.t_max)
+    if record["cone_cut"].any() and edge.max() > point.tolerance / 10 * table[..., 0].max():
         text = "the light cone has outgrown the room for it, so late times are cut. Use a finite chain."
         yield Finding("Spectra", math.inf, text)

@@ -86,10 +86,13 @@ def errors_of(dynamics: Dynamics, level: Level, other: Level, change: float, kno
 
 
 def least_error(point: Point, level: Level, discarded: float) -> float:
-    """What two levels cannot see, since both cut the faint front of the light cone at each layer."""
+    """What two levels cannot see, since both cut the faint front of the light cone at each layer.
+
+    The least is the rounding of single precision.
+    """
     assert point.dynamics is not None
     step = min(1.0, level.rules(point.dynamics).step * energy_scale(point.chain))
-    return min(2.5 * level.cutoff / step, math.sqrt(discarded))
+    return max(min(2.5 * level.cutoff / step, math.sqrt(discarded)), min(1e-5, level.cutoff / 8))
 
 
 def following(

@@ -165,7 +165,7 @@ class Infinite(Method):
         yield aliasing_finding(point, dynamics, records, evidence.chain)
         yield from findings.of_background(point, records[0])
         yield from findings.of_domains(point, records[0])
-        yield from findings.of_tables(records[0])
+        yield from findings.of_tables(point, records[0])
 
     def caption(self, samples: int) -> str:
         return "time doubling"
