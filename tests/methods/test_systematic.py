@@ -33,7 +33,8 @@ def sampled(point, count=1):
     return chosen, np.array([compute_sample(point.for_sample(i), seed) for i, seed in enumerate(chosen)])
 
 
-LONG = {"t_max": 10, "intervals": 80, **STANDING}
+LONG = {"t_max": 10, "intervals": 640, **STANDING}
+"""Times so close that the tails of Lorentzian lines hardly fold back, which `true_errors` would not count."""
 CASES = {
     "a step of order 2": make_point(XXZ, 2, 0.4, method="purification", t_max=6, real_time=ROUGH),
     "a step of order 4": make_point(XXZ, math.inf, t_max=18, intervals=18, real_time={"step": 1.0}),
