@@ -1,8 +1,9 @@
 """The estimate of the systematic error on finite chains, beside the true error and what the estimate costs.
 
 The true error must be under 3 times the estimate, and the estimate at most 5 times the larger of the true
-error and a tenth of its target. It should add at most half to the processor time of a run at the final
-settings. Where that is out of reach, the present figure is guarded.
+error and a tenth of its target. The errors of χ, C and S are sums of terms that can cancel, so their
+estimates may also be as large as the target or the error bar. The estimate should add at most half to the
+processor time of a run at the final settings. Where it cannot, the present figure is guarded.
 With arguments, it runs just the cases whose titles contain one of them.
 """
 
@@ -18,13 +19,13 @@ import numpy as np
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.methods.precompile import precompile
 from symetts_hpc.methods.samples import compute_sample
-from tests.oracles.systematic import targets_of, true_errors
+from tests.oracles.systematic import evidence_of, targets_of, true_errors
 
 NEGLIGIBLE = 1e-3
 """Of its target. An error below this may be rounding, or the convergence of Lanczos, and is not judged."""
 EXTRA_COST, OF_SHORT_RUNS, OF_STATICS = 0.5, 0.9, 2.0
 """Runs of under two seconds have up to 0.6, and their timing is noisy. A purification without dynamics has up
-to 1.3: its companion repeats every measurement, and the rounds of refining count as extra."""
+to 1.4: its companion repeats every measurement, and the rounds of refining count as extra."""
 PURIFIED, METTS, SU2 = 'method = "purification"', 'method = "metts"', 'symmetry = "su2"'
 AZURITE = 'name = "azurite"\nsites = 9\nfield = "14 T"'
 LADDER = """name = "custom"\nsites = 10\nspins = [0.5, 0.5]\ncouplings = [{ from = 0, to = 1, J = 2 },
@@ -146,11 +147,15 @@ def check(targets: Targets, name: str, text: str) -> None:
     plain, _ = timed_samples([final] * len(seeds), seeds)
     print(name + (", refined" if final != point else ""))
     estimates, errors = point.method.systematic(point, records), true_errors(point, seeds, records)
-    aims = targets_of(point, records)
+    aims, averages = targets_of(point, records), evidence_of(point, records).averages
+    harmless = {"entropy": aims.entropy}
+    for quantity in "susceptibility", "specific_heat":
+        harmless[quantity] = np.fmax(getattr(aims, quantity), getattr(averages, quantity).error)
     for quantity, estimate, error, aim in zip(errors._fields, estimates, errors, aims, strict=True):
         if max(error, estimate) > NEGLIGIBLE * aim:
             line = f"  {quantity}: true {error:.2e}, estimate {estimate:.2e}, ratio {estimate / error:.2f}"
-            targets.check(f"{line}, target {aim:.1e}", error / 3 < estimate <= 5 * max(error, aim / 10))
+            largest = max(5 * max(error, aim / 10), harmless.get(quantity, 0.0))
+            targets.check(f"{line}, target {aim:.1e}", error / 3 < estimate <= largest)
     allowed = EXTRA_COST if plain > 2 else OF_SHORT_RUNS
     if point.dynamics is None and not point.method.has_error_bars:
         allowed = OF_STATICS

@@ -48,7 +48,7 @@ def test_the_errors_hold_where_a_run_and_its_companion_agree_by_chance(seed):
 
 @pytest.mark.parametrize(("second", "bound"), [(0.4, 1e-6), pytest.param(1, 2e-5, marks=pytest.mark.long)])
 def test_a_cold_purification_has_no_false_tails(second, bound):
-    """The variance of H would put C off by ten times the bound, which is per spin."""
+    """The variance of H would put C off by about ten times the bound, which is per spin."""
     found = sound(*alternating_xx(14, second, 0, 100), 100)
     assert found.errors["specific_heat"] < 14 * bound
     assert found.errors["susceptibility"] < 0.01 * max(found.values["susceptibility"], 1e-4)
