@@ -24,6 +24,8 @@ STATIC_SLACK = 5
 """A static quantity is doubted if its error is this many times what the defaults aim for."""
 SMALLEST_SCALE = 0.003
 """Per spin, in model units. A smaller quantity is held to the same absolute error as one of this size."""
+WEAK = 0.03
+"""A field or a coupling is weak if it is below this share of the energy that it competes with."""
 GAVE_UP = "Refining has ended without reaching the tolerance."
 FALSE_TAIL = 1e-4
 """Times the tolerance: the variance of H per spin, in J², that truncation left in releases 0.1 and 0.2.
@@ -41,6 +43,11 @@ ONE_CELL = Finding(
 
 def _some(count: int, records: np.ndarray) -> str:
     return f"{count} of {len(records)} samples" if len(records) > 1 else "the state"
+
+
+def energy_unit(point: Point) -> float:
+    """For the target of an energy. It is J for a Heisenberg chain, and follows the field for free spins."""
+    return max(energy_scale(point.chain) / 3, WEAK * abs(point.zeeman))
 
 
 def relative_target(point: Point, value: float) -> float:

@@ -58,6 +58,23 @@ def test_free_fermions(ratio, field, temperature):
     check(Fermions, xy(ratio), round(field, 2), round(temperature, 2))
 
 
+@pytest.mark.parametrize("sites", ["infinite", 14])
+def test_free_spins_in_a_field_are_right_and_not_doubted(sites):
+    tables = {"model": {"name": "xxz", "sites": sites, "J": 0, "field": 1}}
+    (point,) = computed(job_text(tables | {"ensemble": {"temperature": 1, "method": "purification"}}))
+    right = -math.tanh(0.5) / 2 * (14 if sites == 14 else 1)
+    assert abs(point["energy"]["mean"] - right) <= 3 * point["systematic"]["energy"] + 1e-12
+    assert not point["warnings"]
+
+
+def test_the_lowest_tolerance_claims_no_less_error_than_rounding_leaves():
+    magnet, tight = xy(1, field=0.3), {"accuracy": {"tolerance": 1e-5}}
+    (point,) = computed(job_text({"model": magnet, "ensemble": {"temperature": 1}} | tight))
+    for name, right in Fermions(hamiltonian(magnet, 0.3), 1.0).statics().items():
+        assert abs(point[name]["mean"] - right) <= 3 * point["systematic"][name], name
+    assert not point["warnings"]
+
+
 def test_two_levels_that_agree_by_chance_at_the_saturation_field_do_not_hide_the_error():
     point = check(Fermions, xy(1), 1, 0.01)
     assert point["magnetization"]["mean"] == pytest.approx(0.4758296, abs=6e-5)

@@ -12,6 +12,7 @@ from symetts_hpc.analysis.results import series_of
 from symetts_hpc.calculation.averages import Systematic
 from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.methods.checks import energy_unit
 from symetts_hpc.methods.response.stepping import stepping_solver
 from symetts_hpc.models.scales import energy_scale
 
@@ -24,7 +25,7 @@ LEAST_SHARE = 0.4
 def static_targets(point: Point) -> tuple[float, float]:
     """The errors in the total energy and in the total Sz that go with the point's tolerance."""
     in_all = point.tolerance * len(point.chain)
-    return 2e-3 * in_all * energy_scale(point.chain) / 3, 4e-3 * in_all
+    return 2e-3 * in_all * energy_unit(point), 4e-3 * in_all
 
 
 def _with_weights(records: np.ndarray, biases: np.ndarray, deviations: np.ndarray) -> np.ndarray:

@@ -18,10 +18,10 @@ PROBES = np.array([1.0, 0.92, 0.84])
 """Of a point's β. Two levels are compared at each, since they may cross at one."""
 LARGE_BOND = 250
 """Beyond so many states another level is costly, and the aims for χ, C and S loosen in proportion."""
-WEAK = 0.03
-"""A field is weak if it is below this share of the couplings, and of T over the correlated moment."""
 MOST_SHRINKS = 10
 """Of the susceptibility's field step, by a factor of four each."""
+ROUNDING = math.sqrt(np.finfo(float).eps)
+"""The canonical form squares the Schmidt values, so no cutoff makes a state more exact than this."""
 
 NodesOf = Callable[[Point, Stretch], np.ndarray]
 
@@ -38,7 +38,7 @@ class Statics(NamedTuple):
 
 def static_targets(point: Point) -> tuple[float, float]:
     """The errors per spin in the energy and in Sz that go with the point's tolerance."""
-    return 1e-3 * point.tolerance * energy_scale(point.chain) / 3, 2e-3 * point.tolerance
+    return 1e-3 * point.tolerance * checks.energy_unit(point), 2e-3 * point.tolerance
 
 
 def hot_entropy(point: Point) -> float:
@@ -48,7 +48,7 @@ def hot_entropy(point: Point) -> float:
 
 
 def _has_weak_field(point: Point) -> bool:
-    weak = 0 < abs(point.field) < WEAK * energy_scale(point.chain) / 3
+    weak = 0 < abs(point.field) < checks.WEAK * energy_scale(point.chain) / 3
     return weak and point.even_without_field
 
 
@@ -70,13 +70,14 @@ class _Floors(NamedTuple):
 
     @classmethod
     def of(cls, point: Point, level: int, node: Node) -> "_Floors":
-        cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), 1e-8)
-        cut, scale = max(min(cutoff, 3 * node.cut), 1e-8), energy_scale(point.chain)
+        cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), ROUNDING)
+        cut, scale = max(min(cutoff, 3 * node.cut), ROUNDING), energy_scale(point.chain)
         # Truncation acts on Sz as a small field would.
         response = min(max(scale * node.beta * node.magnetization_variance, 1), 15)
         relative = 10 * cutoff + cut * node.beta * scale * np.array([1, 2.5, 1])
         least = max(cut, cutoff / 20)
-        return cls(0.05 * least * scale, 0.2 * least * response, relative, 0.1 * cutoff + 0.7 * cut)
+        of_energy, of_sz = max(0.05 * least, ROUNDING), max(0.2 * least, ROUNDING)
+        return cls(of_energy * scale, of_sz * response, relative, 0.1 * cutoff + 0.7 * cut)
 
 
 def roughness(point: Point, level: int, nodes: np.ndarray, intervals: int) -> float:
@@ -187,14 +188,14 @@ class Thermal:
             chi = np.zeros((2, len(betas)))
         else:
             chi = factor**2 * betas * np.array([values.magnetization_variance, errors.magnetization_variance])
-        of_sz = min(floors.sz, abs(values.magnetization[0]) + 1e-8)
+        of_sz = min(floors.sz, abs(values.magnetization[0]) + ROUNDING)
         moment = np.array([factor * values.magnetization, abs(factor) * (errors.magnetization + of_sz)])
         entropy = np.array([values.entropy + hot_entropy(point), errors.entropy])
         thermal = np.array([chi, _specific_heat(point, betas, values, errors), entropy])
         thermal[:, 1] += floors.relative[:, None] * np.abs(thermal[:, 0]) + floors.absolute
         # Truncation cuts the few new states that a weak field needs, so M = χ h is far more exact.
         chi, bend = thermal[0], abs(point.field) * max(point.beta, 30 * chi[0, 0])
-        if bend < WEAK and _has_weak_field(point):
+        if bend < checks.WEAK and _has_weak_field(point):
             moment = np.array([point.field * chi[0], abs(point.field) * (chi[1] + bend**2 * chi[0])])
         energy = np.array([values.energy, errors.energy + floors.energy])
         rows = np.array([energy, point.polarized * moment + 0.0, *thermal])  # never −0
