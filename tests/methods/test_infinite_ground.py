@@ -156,3 +156,13 @@ def test_the_error_of_the_correlators_includes_that_of_the_ground_state(field, p
     record, times = record_of(point := point_of(text)), point.dynamics.times
     error = distance(record["correlator"][0], XY(1, 0, field).longitudinal(np.inf, momenta, times), times)
     assert error / 3 < record["systematic_correlators"] < 0.01
+
+
+@pytest.mark.long
+def test_a_gap_that_looks_like_t_squared_does_not_lower_the_energy():
+    check(chains.xy(1.15, -0.92, 0.00293), 0.02)
+
+
+@pytest.mark.long
+def test_levels_of_cooling_that_agree_by_chance_do_not_hide_the_error_of_sz():
+    check(chains.alternating_xx(1.0, -0.41, 0.49))

@@ -18,8 +18,8 @@ from symetts_hpc.methods.infinite import thermodynamics
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.curves import curves_of
 from symetts_hpc.methods.infinite.stretches import Grid, Stretch, default_cooling, hot_scale, name_of
-from symetts_hpc.methods.refinement import LEVEL_RATIO, Trial, refined
-from symetts_hpc.models.scales import fineness_without_fields
+from symetts_hpc.methods.refinement import LEVEL_RATIO, Trial, at_level, refined
+from symetts_hpc.models.scales import energy_scale, fineness_without_fields
 
 FIRST_STRETCH, LAST_STRETCH, LAST_OF_A_CHECK = 4, 9, 6
 """In doublings of β."""
@@ -29,6 +29,8 @@ LARGE_BOND = 200
 """Multiplets, at which cooling ends with the error that it has."""
 FROZEN = 0.06
 """An entropy per spin below which no weak coupling can still be waiting for a lower temperature."""
+SZ_PER_LOSS = 0.005
+"""Truncation moves a gapless Sz by about this times the cutoff, β and the bandwidth, as on XX chains."""
 SMOOTH_ERROR = 5e-3
 """Of the Sz per spin of a relaxed state without symmetry, where Sz is conserved and is on no plateau."""
 _SHARES = np.array([0.5, 0.75, 1.0])
@@ -132,6 +134,8 @@ def rough_limit(point: Point, pulse: Pulse) -> Limit:
 def refined_limit(point: Point, pulse: Pulse) -> Limit:
     """A coarse level stops cooling sooner, since its truncation error grows with β."""
     targets, last = np.array(thermodynamics.static_targets(point)), _last_stretch(point)
+    rules = default_cooling(point, point.cooling.order) if point.cooling.refines else point.cooling
+    smooth = point.chain.conserves_sz
 
     @cache
     def limit_at(level: int) -> Limit:
@@ -140,7 +144,10 @@ def refined_limit(point: Point, pulse: Pulse) -> Limit:
     def trial(level: int) -> Trial:
         limit = limit_at(level)
         final = not point.cooling.refines or limit.capped or (limit.large and level > 1)
-        return Trial(limit.means, np.maximum(2 * targets, limit.errors / 2), final=final)
+        # A finer level cools further, and can then agree with the coarser one by chance.
+        lost = at_level(rules, level).cutoff * limit.beta * energy_scale(point.chain)
+        unseen = np.array([0, SZ_PER_LOSS * lost * min(1, 10 * abs(limit.means[1])) if smooth else 0])
+        return Trial(limit.means, np.maximum(2 * targets, limit.errors / 2), unseen, final)
 
     level, errors = refined(trial, GAPLESS_RATIO)
     return limit_at(level)._replace(errors=np.hypot(limit_at(level).errors, errors))
