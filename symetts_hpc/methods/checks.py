@@ -70,8 +70,7 @@ def accuracy(
     point: Point, evidence: Evidence, errors: Systematic | None, aims: Systematic
 ) -> Iterator[Finding]:
     """One line on the systematic errors of the static quantities, and one on that of the correlators."""
-    if errors is None or math.isnan(errors.specific_heat):
-        yield from _earlier_fluctuations(point, evidence)
+    yield from _earlier_fluctuations(point, evidence)
     if errors is None:
         return
     strains = {
@@ -143,6 +142,8 @@ def _earlier_fluctuations(point: Point, evidence: Evidence) -> Iterator[Finding]
     """Releases 0.1 and 0.2 stored no error of C or χ, and both could be far off in a cold chain."""
     if not evidence.first_release.startswith(("0.1.", "0.2.")) or not 0 < point.beta < math.inf:
         return
+    if evidence.has("has_thermal_errors") and evidence.records[0]["has_thermal_errors"]:
+        return  # The first sample is always checked, so this point was begun by a later release.
     heat, chi = evidence.averages.specific_heat, evidence.averages.susceptibility
     spins, coldness = point.chain.counted_spins, point.beta * energy_scale(point.chain) / 3
     tail = FALSE_TAIL * point.tolerance * coldness**2 * spins

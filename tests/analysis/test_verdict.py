@@ -132,3 +132,11 @@ def test_the_specific_heat_of_a_cold_run_of_an_earlier_release_is_doubted(beta, 
     records = np.zeros(1, point.record_dtype)
     records["energy_variance"] = 2 / 3 / beta**3 + 0.8e-6
     assert ("false tails" in warnings(records, point, release=release)) == told
+
+
+@pytest.mark.parametrize(("first_new", "told"), [(8, True), (0, False)])
+def test_new_samples_do_not_hide_the_false_tail_of_the_old_ones(first_new, told):
+    text = 'model = { name = "xxz", sites = 20 }\nensemble = { beta = 100, samples = 16 }'
+    records = np.zeros(16, (point := parse_job(text).points[0]).record_dtype)
+    records["has_systematic"], records["has_thermal_errors"][first_new:] = 1, 1
+    assert ("false tails" in warnings(records, point, release="0.2.0")) == told
