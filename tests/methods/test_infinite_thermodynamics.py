@@ -75,6 +75,13 @@ def test_the_lowest_tolerance_claims_no_less_error_than_rounding_leaves():
     assert not point["warnings"]
 
 
+def test_a_strong_field_does_not_hide_the_error_of_a_cutoff_that_is_not_refined():
+    magnet, fixed = xy(1, field=20), {"imaginary_time": {"step": 0.1}}
+    (point,) = computed(job_text({"model": magnet, "ensemble": {"temperature": 5}} | fixed))
+    for name, right in Fermions(hamiltonian(magnet, 20), 0.2).statics().items():
+        assert abs(point[name]["mean"] - right) <= 3 * point["systematic"][name], name
+
+
 def test_two_levels_that_agree_by_chance_at_the_saturation_field_do_not_hide_the_error():
     point = check(Fermions, xy(1), 1, 0.01)
     assert point["magnetization"]["mean"] == pytest.approx(0.4758296, abs=6e-5)

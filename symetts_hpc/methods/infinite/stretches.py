@@ -39,11 +39,15 @@ def default_cooling(point: Point, order: int | None = None) -> Evolution:
 
 
 def is_coarse(point: Point) -> bool:
-    """Still coarser settings could not show the error of such ones, so the defaults are their level 0."""
+    """Still coarser settings could not show the error of such ones, so the defaults are their level 0.
+
+    A field above the bandwidth shortens the hot steps, and the default cutoff falls with them.
+    """
     if (own := point.cooling).refines:
         return False
     usual = default_cooling(point, own.order)
-    return own.step > usual.step or own.cutoff > usual.cutoff
+    shorter = max(1.0, abs(point.zeeman) / energy_scale(point.chain))
+    return own.step > usual.step or own.cutoff > usual.cutoff / shorter
 
 
 def at_level(point: Point, level: int) -> Evolution:
