@@ -27,7 +27,7 @@ class Polished(NamedTuple):
 
 def _remedy(misfit: Misfit, stalled: bool) -> str:
     if misfit.problem.overrides_tolerance:
-        return "Remove the step and the cutoff that the job sets, or lower them."
+        return "Remove the step and the cutoff that the job sets, or lower both."
     if not stalled:
         return f"It still fell with the tolerance, so try accuracy.tolerance = {misfit.accuracy.tolerance:g}."
     return (

@@ -103,7 +103,7 @@ def _cooling_obstacle(point: Point, evidence: Evidence) -> str | None:
         point.chain, point.beta, Overrides(order=own.order, tolerance=point.tolerance)
     )
     if usual.refines or own.step > usual.step or own.cutoff > usual.cutoff:
-        return "Remove the step and the cutoff under [imaginary_time], or lower them."
+        return "Remove the step and the cutoff under [imaginary_time], or lower both."
     return None
 
 
@@ -129,7 +129,7 @@ def _dynamic_remedy(point: Point, dynamics: Dynamics, evidence: Evidence) -> str
     if point.method.has_error_bars:
         own = _by_hand("real_time", rules)
     elif not rules.refines:
-        own = "Remove the step and the cutoff under [real_time], or lower them."
+        own = "Remove the step and the cutoff under [real_time], or lower both."
     elif obstacle:
         return obstacle
     else:

@@ -52,7 +52,7 @@ def test_a_coarse_cutoff_of_the_job_shows_in_the_error_and_in_the_advice(tmp_pat
     result = symetts_hpc.fit(job, tmp_path / "out")
     assert abs(result["parameters"]["J"]["value"] - 1) > 1e-3
     assert_covered(result["parameters"]["J"], 1)
-    assert ROUGH + "Remove the step and the cutoff that the job sets, or lower them." in result["warnings"]
+    assert ROUGH + "Remove the step and the cutoff that the job sets, or lower both." in result["warnings"]
 
 
 @pytest.mark.long

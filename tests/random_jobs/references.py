@@ -114,11 +114,11 @@ def _changed(tables, **changes):
 
 
 def _reference(kind, point, other):
-    """From the same point of another run, whose only line stands for the first of the job."""
+    """From the same point of another run, whose first line stands for the first of the job."""
     readings = {name: each for name, each in other.readings().items() if name in (*STATICS, "correlators")}
     if line := readings.get("correlators"):
         unknown = np.full((len(point.lines) - 1, len(point.times)), np.nan)
-        readings["correlators"] = line._replace(value=np.vstack([line.value, unknown]))
+        readings["correlators"] = line._replace(value=np.vstack([line.value[:1], unknown]))
     return Reference(kind, readings, bool(other.export["warnings"]), "samples" in other.tables["ensemble"])
 
 
@@ -141,7 +141,8 @@ def second_method(job, points, repeat):
     tables, first = job.tables, points[0]
     if table := tables.get("structure_factor"):
         path = "q" if "q" in table else "k"
-        line = {"components": table["components"][:1], path: listed(table[path])[:1].tolist()}
+        components = table["components"][: None if path == "q" else 1]  # an intensity may need them all
+        line = {"components": components, path: listed(table[path])[:1].tolist()}
         every = {"measure_every": first.times[1] * (1 + 1e-9)}
         tables = _changed(tables, structure_factor=line, real_time=every)
 

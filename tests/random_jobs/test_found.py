@@ -7,10 +7,39 @@ import pytest
 
 from tests.random_jobs.exact.clusters import Clusters
 from tests.random_jobs.exact.fermions import Fermions
+from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.judging import Outcome, judged
 from tests.random_jobs.settings import Job
 
 FOUND = {
+    "a weak field has turned long domains, so that M is not χ h": (
+        Ising,
+        """
+        [model]
+        name = "custom"
+        sites = "infinite"
+        spins = [1]
+        couplings = [{ from = 0, to = 0, offset = 1, J = [0, 0, -1] }]
+        field = 1.64e-5
+        [ensemble]
+        temperature = 0.0839
+        """,
+    ),
+    "a state without a moment is not one that cooling is too warm to see": (
+        Fermions,
+        """
+        [model]
+        name = "custom"
+        sites = "infinite"
+        spins = [0.5]
+        couplings = [{ from = 0, to = 0, offset = 1, J = [1, 1, 0], dm = [0, 0, 0.529] }]
+        field = 0.086
+        [ensemble]
+        temperature = 0
+        [accuracy]
+        tolerance = 0.05
+        """,
+    ),
     "the residual of Lanczos moves a magnetization that is not conserved": (
         Clusters,
         """

@@ -81,8 +81,8 @@ class Limit(NamedTuple):
 
     def is_blind_to(self, magnetization: float, field: float) -> bool:
         """Whether it is still too warm for the field to have turned moments of this size."""
-        lacking = magnetization**2 - magnetization * self.magnetizations[-1]
-        return bool(self.beta * abs(field) < 2 and lacking > SMOOTH_ERROR * abs(magnetization))
+        lacking = math.copysign(1, magnetization) * (magnetization - self.magnetizations[-1])
+        return bool(self.beta * abs(field) < 2 and min(lacking, abs(magnetization)) > SMOOTH_ERROR)
 
 
 def _extrapolated(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

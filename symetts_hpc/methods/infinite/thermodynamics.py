@@ -72,9 +72,10 @@ class _Floors(NamedTuple):
     def of(cls, point: Point, level: int, node: Node) -> "_Floors":
         cutoff = max(min(at_level(point, each).cutoff for each in (0, level)), ROUNDING)
         cut, scale = max(min(cutoff, 3 * node.cut), ROUNDING), energy_scale(point.chain)
-        # Truncation acts on Sz as a small field would.
-        response = min(max(scale * node.beta * node.magnetization_variance, 1), 15)
-        relative = 10 * cutoff + cut * node.beta * scale * np.array([1, 2.5, 1])
+        # Truncation acts on Sz as a small field would, which grows as a gapless chain gets colder.
+        coldness = node.beta * scale
+        response = min(max(coldness * node.magnetization_variance * (1 + coldness / 100), 1), 15)
+        relative = 10 * cutoff + cut * coldness * np.array([1, 2.5, 1])
         least = max(cut, cutoff / 20)
         of_energy, of_sz = max(0.05 * least, ROUNDING), max(0.2 * least, ROUNDING)
         return cls(of_energy * scale, of_sz * response, relative, 0.1 * cutoff + 0.7 * cut)
@@ -195,7 +196,10 @@ class Thermal:
         thermal[:, 1] += floors.relative[:, None] * np.abs(thermal[:, 0]) + floors.absolute
         # Truncation cuts the few new states that a weak field needs, so M = χ h is far more exact.
         chi, bend = thermal[0], abs(point.field) * max(point.beta, 30 * chi[0, 0])
-        if bend < checks.WEAK and _has_weak_field(point):
+        # Long domains that the field has turned already have a small χ too, but a large M.
+        linear = point.field * chi[0, 0]
+        agrees = abs(moment[0, 0] - linear) < abs(linear) / 2 + 3 * floors.sz
+        if bend < checks.WEAK and agrees and _has_weak_field(point):
             moment = np.array([point.field * chi[0], abs(point.field) * (chi[1] + bend**2 * chi[0])])
         energy = np.array([values.energy, errors.energy + floors.energy])
         rows = np.array([energy, point.polarized * moment + 0.0, *thermal])  # never −0
