@@ -161,7 +161,8 @@ class Thermal:
     def _linear_halvings(self) -> int:
         """Of the usual field step, until M(h) is straight over it. Long correlations bend it early.
 
-        Truncation makes a slope smaller as the step shrinks, so a small fall is no reason to go on.
+        A slight bend is left to the levels, each of which halves the step. Truncation makes a slope smaller
+        as the step shrinks, so a small fall is no reason to go on.
         """
         point, halvings = self._point, 0
         if point.effort.rough or not neighbours(point, 0):
@@ -169,7 +170,7 @@ class Thermal:
         while halvings < 2 * MOST_SHRINKS:
             slope = self._slope(1, halvings)[0, 0]
             aim = checks.relative_target(point, slope)
-            if abs(slope - self._slope(0, halvings - 1)[0, 0]) <= aim:
+            if abs(slope - self._slope(0, halvings - 1)[0, 0]) <= 10 * aim:
                 break
             if -20 * aim < self._slope(1, halvings + 2)[0, 0] - slope < aim / 3:
                 break
