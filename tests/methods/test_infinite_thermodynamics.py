@@ -118,7 +118,7 @@ def test_a_local_field_gives_a_magnetization_that_is_not_proportional_to_a_weak_
 
 
 def test_the_heisenberg_chain_in_ten_oersted():
-    """χ = 0.11481 at T = J/10 is from the fit of Johnston and others, Phys. Rev. B 61, 9558."""
+    """M = χ H, with χ at T = J/10 from the fit of Johnston and others, Phys. Rev. B 61, 9558."""
     text = '[model]\nname = "xxz"\nsites = "infinite"\nJ = "200 K"\ng = 2.1\nfield = "10 Oe"\n'
     (point,) = computed(text + '[ensemble]\ntemperature = "20 K"\n')
     assert 2.1 * point["magnetization"]["mean"] == pytest.approx(1.706e-6, rel=4e-3)
