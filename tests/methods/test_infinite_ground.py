@@ -7,7 +7,7 @@ from symetts_hpc.methods.infinite.cold_limit import refined_limit
 from symetts_hpc.methods.infinite.mean_field import Blocks
 from symetts_hpc.methods.infinite.thermodynamics import static_targets
 from tests.oracles import infinite_ground_states as chains
-from tests.oracles.infinite_chains import distance, point_of, record_of
+from tests.oracles.infinite_chains import COLD, Fermions, distance, point_of, record_of
 from tests.oracles.infinite_fermions import XY
 from tests.oracles.infinite_ground_states import Solved, coupling
 
@@ -166,3 +166,10 @@ def test_a_gap_that_looks_like_t_squared_does_not_lower_the_energy():
 @pytest.mark.long
 def test_levels_of_cooling_that_agree_by_chance_do_not_hide_the_error_of_sz():
     check(chains.alternating_xx(1.0, -0.41, 0.49))
+
+
+def test_the_limit_of_cooling_is_not_misled_by_higher_powers_of_t_that_cancel():
+    case = Fermions((1.0, 0.5), 0.4, COLD, t_max=None)
+    record = record_of(point_of(case.job()))
+    off = abs(record["magnetization"] - case.statics()[1])
+    assert off < min(3 * record["systematic_magnetization"], 1e-4)

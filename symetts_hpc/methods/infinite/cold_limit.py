@@ -110,6 +110,11 @@ def _at_level(point: Point, level: int, targets: np.ndarray, last: int, pulse: P
         end, values = curves.following(beta), curves.at(beta * _SHARES)[0]
         rows, entropy = np.transpose(values[:2]), values.entropy[-1] + thermodynamics.hot_entropy(point)
         means, errors = _extrapolated(rows)
+        # The terms in T⁴ and T⁶ can cancel in one doubling, but then the limit of the one before differs.
+        # A term in T⁴ alone would make that difference 15 times the error.
+        if (extrapolated := means != rows[-1]).any():
+            before = _extrapolated(np.transpose(curves.at(beta * _SHARES / 2)[0][:2]))[0]
+            errors = np.maximum(errors, extrapolated * np.abs(means - before) / 8)
         if entropy > FROZEN:
             errors = np.maximum(errors, [entropy / beta, entropy if point.polarized else 0.0])
         if _follows_curie(rows[:, 1], beta * point.field):
