@@ -12,6 +12,22 @@ from tests.random_jobs.judging import Outcome, judged
 from tests.random_jobs.settings import Job
 
 FOUND = {
+    "a state with the wrong magnetization does not give the energy": (
+        Fermions,
+        """
+        [model]
+        name = "custom"
+        sites = "infinite"
+        spins = [0.5]
+        couplings = [{ from = 0, to = 0, offset = 1, J = [1, 1, 0], dm = [0, 0, 0.529] }]
+        local_fields = [[0, 0, -0.158]]
+        field = 0.244
+        [ensemble]
+        temperature = 0
+        [accuracy]
+        tolerance = 0.05
+        """,
+    ),
     "a weak field has turned long domains, so that M is not χ h": (
         Ising,
         """

@@ -175,7 +175,7 @@ class _Search:
     def _from_limit(self, limit: Limit, ring: Ring, state: GroundState | None) -> GroundState:
         """The static quantities are the limit's, and a state is needed only for spectra."""
         point, (energy, magnetization), errors = self.point, limit.means.tolist(), limit.errors.tolist()
-        if state and not self._is_smooth(ring) and not self._is_undercut(state, limit):
+        if state and not self._is_smooth(ring) and self._checked(state, limit):
             # A gap can make the extrapolated energy overshoot, which a state's energy cannot.
             errors[0] = max(state.energy_error, min(abs(state.energy - energy), errors[0]))
             energy = state.energy
