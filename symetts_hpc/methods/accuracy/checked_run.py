@@ -214,9 +214,6 @@ class CheckedRun:
         self._rounds = refinement.Rounds(int(rounds), last_strain)
         self.done = bool(done)
         self._static_biases = {name: float(value) for name, value in under(saved, "bias_").items()}
-        if "static_biases" in saved:  # as release 0.2 saved them
-            names = "systematic_energy", "systematic_magnetization", "systematic_log_weight"
-            self._static_biases = dict(zip(names, saved["static_biases"].tolist(), strict=True))
         if arrays := under(saved, "run_"):
             self._run = self._new_run(arrays)
             if arrays := under(saved, "companion_"):
