@@ -11,22 +11,27 @@ from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.judging import Outcome, judged
 from tests.random_jobs.settings import Job
 
+
+def twisted_xx(fields):
+    """The ground state of an infinite XX chain with a DM term."""
+    return f"""
+    [model]
+    name = "custom"
+    sites = "infinite"
+    spins = [0.5]
+    couplings = [{{ from = 0, to = 0, offset = 1, J = [1, 1, 0], dm = [0, 0, 0.529] }}]
+    {fields}
+    [ensemble]
+    temperature = 0
+    [accuracy]
+    tolerance = 0.05
+    """
+
+
 FOUND = {
     "a state with the wrong magnetization does not give the energy": (
         Fermions,
-        """
-        [model]
-        name = "custom"
-        sites = "infinite"
-        spins = [0.5]
-        couplings = [{ from = 0, to = 0, offset = 1, J = [1, 1, 0], dm = [0, 0, 0.529] }]
-        local_fields = [[0, 0, -0.158]]
-        field = 0.244
-        [ensemble]
-        temperature = 0
-        [accuracy]
-        tolerance = 0.05
-        """,
+        twisted_xx("local_fields = [[0, 0, -0.158]]\nfield = 0.244"),
     ),
     "a weak field has turned long domains, so that M is not χ h": (
         Ising,
@@ -43,18 +48,7 @@ FOUND = {
     ),
     "a state without a moment is not one that cooling is too warm to see": (
         Fermions,
-        """
-        [model]
-        name = "custom"
-        sites = "infinite"
-        spins = [0.5]
-        couplings = [{ from = 0, to = 0, offset = 1, J = [1, 1, 0], dm = [0, 0, 0.529] }]
-        field = 0.086
-        [ensemble]
-        temperature = 0
-        [accuracy]
-        tolerance = 0.05
-        """,
+        twisted_xx("field = 0.086"),
     ),
     "the residual of Lanczos moves a magnetization that is not conserved": (
         Clusters,
