@@ -234,26 +234,32 @@ def large_bonds(runs: Runs) -> None:
     )
 
 
-def campaign(runs: Runs) -> None:
-    """A whole run at the default settings, from its start to its exit, beside three of TeNPy's samples."""
-    own = case("triangular")
-    warm([own.point])
+def _campaign(runs: Runs, symmetry: str, theirs: float) -> None:
+    job = JOB.format("triangular").replace("[ensemble]", f'[ensemble]\nsymmetry = "{symmetry}"')
+    (point,) = points = points_of(job)
+    warm(points)
     runs.ranks, before = 1, seconds_of_children()
-    (found,) = runs.run("campaign", JOB.format("triangular"))
+    (found,) = runs.run(symmetry, job)
     ours = (seconds_of_children() - before) / SAMPLES
-    theirs = np.mean([own.their_sample(each) for each in own.product_states(3)])
     text = f"a sample takes {ours:.3f} s, with a systematic error of {found['systematic']['correlators']:.2%}"
-    runs.check(
-        f"{text}. TeNPy's takes {theirs:.1f} s: {theirs / ours:.0f} times (target 60)", theirs >= 60 * ours
-    )
+    runs.check(f"{symmetry}: {text}: {theirs / ours:.0f} times TeNPy (target 60)", theirs >= 60 * ours)
 
-    stored = read_run(runs.directory / "campaign").points[0].records
-    with h5py.File(runs.directory / "campaign" / "samples.h5") as file:
-        seeds = file["points/0/steps"]["seed"][-SAMPLES:]
+    stored = read_run(runs.directory / symmetry).points[0].records
+    with h5py.File(runs.directory / symmetry / "samples.h5") as file:
+        seeds = file["points/0/states"]["seed"][-SAMPLES:]
     # The same seeds, each evolved once. The middle level has their variance, at a tenth of the finest's cost.
-    plain = np.array([compute_sample(at_level(own.point, 1), seed) for seed in seeds])
-    excess = np.divide(*(weighted_series(own.point, each).var(axis=-1).sum() for each in (stored, plain))) - 1
+    plain = np.array([compute_sample(at_level(point, 1), seed) for seed in seeds])
+    excess = np.divide(*(weighted_series(point, each).var(axis=-1).sum() for each in (stored, plain))) - 1
     runs.check(f"its variance is {excess:+.0%} from that of plain samples (target +30%)", excess <= 0.3)
+
+
+def campaign(runs: Runs) -> None:
+    """A whole run at the default accuracy, from its start to its exit, beside three of TeNPy's samples."""
+    own = case("triangular")
+    theirs = np.mean([own.their_sample(each) for each in own.product_states(3)])
+    print(f"         TeNPy takes {theirs:.1f} s for a sample")
+    for symmetry in "u1", "su2":
+        _campaign(runs, symmetry, theirs)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symetts_hpc.calculation.point import Effort
 from symetts_hpc.campaign.scheduling.scheduler import SampleTask, Scheduler, StepTask, Work
 from symetts_hpc.campaign.storage.shares import Rows, Share
 from symetts_hpc.job import Job
+from symetts_hpc.methods.multilevel.levels import rarity
 from tests.campaign.simulation import Campaign, efficiency, simulate, steps
 
 small = st.integers(1, 5)
@@ -42,6 +44,17 @@ def test_400_workers_stay_busy_when_points_differ_a_hundredfold():
         return sum(10 ** (1 + 0.4 * task.point) * rng.lognormvariate(0, 0.5) for _ in task.parts)
 
     assert efficiency(simulate(Campaign(6, 300, 8, 8, 10), 400, seconds, service=1e-3), 400) > 0.9
+
+
+def test_rare_long_samples_do_not_come_last_on_400_workers():
+    def effort(sample):
+        return Effort(rarity=rarity(sample + 1))
+
+    def seconds(task):
+        return 0.5 if isinstance(task, StepTask) else 100.0 if effort(task.sample).rarity >= 4 else 3.0
+
+    spans = simulate(Campaign(1, 12000, 1, 200, 8), 400, seconds, 1e-3, effort)
+    assert efficiency(spans, 400) > 0.9
 
 
 def test_a_static_job_scales_because_chain_steps_are_lent():

@@ -12,6 +12,9 @@ LOOKAHEAD = 2
 """The number of seeds to keep ready at each point, for each worker."""
 FEW_SAMPLES = 16
 """With fewer samples than this left for each process, the run is *ending*, and samples are split."""
+LAST_SAMPLES, COSTLY = 64, 4
+"""One sample in 2^COSTLY has that rank or more, and may take as long as LAST_SAMPLES others. With many
+processes, such samples are sought out once fewer than LAST_SAMPLES are left for each."""
 COMPUTING_MASTER = 16
 """With more ranks than this, the master makes only Markov steps, so that it answers the workers promptly."""
 
@@ -42,7 +45,7 @@ class _Ready(NamedTuple):
     """A sample that has a seed."""
 
     precedence: int
-    """Minus `rank` once the run is ending, and 0 before. The lowest goes first."""
+    """Minus `rank` once costly samples go first, and 0 before. The lowest goes first."""
     sample: int
     first_part: int
     """The first of its parts that nobody has started."""
@@ -80,6 +83,7 @@ class Scheduler:
 
     Samples go out whole and in order, so that all points fill evenly. When few are left, they are split
     into their parts. Costly samples and slow points then go first, so that all ranks finish together.
+    With many ranks that begins earlier, and the chains run ahead to find the seeds of the last costly samples.
     """
 
     def __init__(self, work: Mapping[int, Work], chains: int, warmup: int, processes: int) -> None:
@@ -96,7 +100,15 @@ class Scheduler:
         """A task to start now, or None if everything left is under way or waits for something that is."""
         if for_master and self._processes > COMPUTING_MASTER:
             return self._next_step()
-        return self._shared.popleft() if self._shared else self._next_step() or self._next_sample()
+        if self._shared:
+            return self._shared.popleft()
+        if not self._ranked and (self._ending or self._seeking):
+            self._ranked = True
+            for point in self._points.values():
+                point.ready = sorted(each._replace(precedence=-each.rank) for each in point.ready)
+        if self._seeking and any(p.ready and p.ready[0].rank >= COSTLY for p in self._points.values()):
+            return self._next_sample()
+        return self._next_step() or self._next_sample()
 
     def add_shared(self, task: SharedTask) -> None:
         self._shared.append(task)
@@ -126,10 +138,11 @@ class Scheduler:
             heapq.heappush(point.free_chains, (next_sample, chain, step))
 
     def _next_step(self) -> StepTask | None:
+        enough = math.inf if self._seeking else LOOKAHEAD * (self._processes - 1)
         short = [
             (point.free_chains[0][0], number)
             for number, point in self._points.items()
-            if point.free_chains and len(point.ready) <= LOOKAHEAD * (self._processes - 1)
+            if point.free_chains and len(point.ready) <= enough
         ]
         if not short or self._overdue(min(short)[0]):
             return None
@@ -141,20 +154,20 @@ class Scheduler:
     def _ending(self) -> bool:
         return self._processes > 1 and self._unstarted < FEW_SAMPLES * self._processes
 
+    @property
+    def _seeking(self) -> bool:
+        return self._processes > COMPUTING_MASTER and self._unstarted < LAST_SAMPLES * self._processes
+
     def _overdue(self, sample: int) -> bool:
         """Whether a sample far before this one still waits, so that it should go before further steps.
 
         A point whose seeds recur is always short of new ones, and would otherwise hold up the others.
         """
         behind = sample - LOOKAHEAD * self._processes - self._chains
-        return not self._ending and any(p.ready and p.ready[0].sample < behind for p in self._points.values())
+        return not self._ranked and any(p.ready and p.ready[0].sample < behind for p in self._points.values())
 
     def _next_sample(self) -> SampleTask | None:
         ending = self._ending
-        if ending and not self._ranked:
-            self._ranked = True
-            for point in self._points.values():
-                point.ready = sorted(each._replace(precedence=-each.rank) for each in point.ready)
         ready = [
             (point.ready[0].precedence, -point.part_seconds if ending else 0, point.ready[0], number)
             for number, point in self._points.items()

@@ -73,18 +73,21 @@ def ceiling(number: int) -> int:
 def at_level(point: Point, level: int) -> Point:
     """The point with the real-time settings of a level.
 
-    Only the coarsest level takes longer steps. At a low cutoff, long steps make the bonds grow, and save
-    nothing.
+    On a chain, only the coarsest level takes longer steps. At a low cutoff, long steps make the bonds grow,
+    and save nothing. On a plane, fewer steps mean fewer swaps, and so also less truncation.
     """
     dynamics = point.dynamics
     assert dynamics is not None
     own, coarsest = dynamics.evolution, level == LEVELS - 1
     rules = replace(own, cutoff=refinement.limited(own.cutoff * COARSENING**level, own))
-    if coarsest:
+    if coarsest or (level and defaults.is_wide(point.chain)):
         looser = Overrides(tolerance=COARSENING * point.tolerance)
         longer = defaults.real_time(point.chain, dynamics.t_max, dynamics.intervals, looser, 1.0)
         cheaper = min(own, longer, key=lambda each: defaults.layers(each, dynamics.measure_every))
         rules = replace(rules, step=cheaper.step, order=cheaper.order)
+        if not coarsest:  # This keeps level 1 as close to level 0 as it is with the short step.
+            looser_cutoff = rules.cutoff * math.sqrt(rules.step / own.step)
+            rules = replace(rules, cutoff=refinement.limited(looser_cutoff, own))
     if level and dynamics.source == "center":
         rules = replace(rules, weakest_kick=WEAK if coarsest else WEAKEST)
         chain = point.chain
