@@ -48,7 +48,7 @@ def test_400_workers_stay_busy_when_points_differ_a_hundredfold():
 
 def test_rare_long_samples_do_not_come_last_on_400_workers():
     def effort(sample):
-        return Effort(rarity=rarity(sample + 1))
+        return Effort(rarity=rarity(sample + 1), ceiling=8)
 
     def seconds(task):
         return 0.5 if isinstance(task, StepTask) else 100.0 if effort(task.sample).rarity >= 4 else 3.0

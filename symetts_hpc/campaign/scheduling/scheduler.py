@@ -83,7 +83,7 @@ class Scheduler:
 
     Samples go out whole and in order, so that all points fill evenly. When few are left, they are split
     into their parts. Costly samples and slow points then go first, so that all ranks finish together.
-    With many ranks that begins earlier, and the chains run ahead to find the seeds of the last costly samples.
+    With many ranks that begins earlier, and the chains run ahead to find the last costly seeds.
     """
 
     def __init__(self, work: Mapping[int, Work], chains: int, warmup: int, processes: int) -> None:
