@@ -13,6 +13,7 @@ from itertools import islice
 import numpy as np
 
 from symetts_hpc.calculation.point import Effort, Point
+from symetts_hpc.calculation.records import LEVELS
 from symetts_hpc.calculation.work import Arrays, Assignment, Key, Pulse, Shelf, bits, markov_chain, parts_of
 from symetts_hpc.methods import defaults
 from symetts_hpc.methods.accuracy.estimates import weighted_series
@@ -25,7 +26,8 @@ SEEDS = {1: 2, 2: 8}
 WARM_UP = 4
 """The number of Markov steps before a trial's seed is taken."""
 WORK_POWER = 1.5
-"""The ratio of the work of levels 0 and 1 is taken to be this power of that of levels 1 and 2."""
+"""The ratio of the work of levels 0 and 1 is taken to be this power of that of levels 1 and 2, if their
+cutoffs are evenly spaced."""
 CHANGE_RATIO = 8
 """The squared difference between levels 1 and 2, divided by that between levels 0 and 1. Azurite and
 Heisenberg chains have 5 to 14."""
@@ -98,6 +100,14 @@ def _change(squares: np.ndarray, variances: np.ndarray, by_momentum: bool) -> fl
     return float(np.mean(squares[noisy] / variances[noisy]))
 
 
+def _finest_work(point: Point, middle: float, coarsest: float) -> float:
+    """Extrapolate to level 0 from the work of levels 1 and 2, along the logarithm of the cutoff."""
+    rules = [each.evolution for level in range(LEVELS) if (each := at_level(point, level).dynamics)]
+    near, far = np.diff(np.log([each.cutoff for each in rules])).tolist()
+    power = WORK_POWER * (min(near / far, 2) if rules[1].step > rules[0].step and far > 0 else 1)
+    return middle * max(1.0, middle / coarsest) ** power * rules[1].step / rules[0].step
+
+
 def _new_plan(point: Point, shelf: Shelf, pulse: Pulse) -> Plan:
     """Choose the plan for the component that the coarsest level changes most, relative to its own noise."""
     assert point.dynamics is not None
@@ -111,8 +121,7 @@ def _new_plan(point: Point, shelf: Shelf, pulse: Pulse) -> Plan:
     squares = (np.abs(series[1] - series[2][: SEEDS[1]]) ** 2).mean(axis=0).sum(axis=-1).reshape(shape)
     change = max(_change(*each, by_momentum) for each in zip(squares, variances, strict=True))
     (middle, preparing), (coarsest, _) = work[1], work[2]
-    finest = middle * max(1.0, middle / coarsest) ** WORK_POWER
-    totals = [each + preparing for each in (finest, middle, coarsest)]
+    totals = [each + preparing for each in (_finest_work(point, middle, coarsest), middle, coarsest)]
     return best_plan(totals, (change / CHANGE_RATIO, change))
 
 
