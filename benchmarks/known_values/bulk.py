@@ -27,6 +27,7 @@ from symetts_hpc.fitting.misfit import Misfit
 from symetts_hpc.fitting.problem import posed
 from symetts_hpc.job.template import load_template
 from symetts_hpc.job.writing import job_text
+from symetts_hpc.methods.targets import SMALLEST_SCALE
 from tests.oracles.fit_data import BOHR, CURIE
 from tests.random_jobs.exact.bulk import Bulk, sphere
 from tests.random_jobs.hamiltonian import hamiltonian
@@ -47,17 +48,21 @@ def _dimers(J: Any, **keys: Any) -> dict[str, Any]:
 
 
 def accuracy(runs: Runs) -> None:
-    """Spin-1 dimers with a rhombic term and an anisotropic g, beside 3,200 diagonalized directions."""
+    """Spin-1 dimers with a rhombic term and an anisotropic g, beside 3,200 diagonalized directions.
+
+    Values below SMALLEST_SCALE have an absolute target, and their relative errors are only printed.
+    """
     model = _dimers(1, anisotropy=1.2, rhombic=0.25, g=[2.0, 2.15, 2.4]) | POWDER
     tables = {"model": model | {"field": [0.01, 0.7, 2, 4]}, "ensemble": {"temperature": [0.15, 0.4, 1, 3]}}
     seconds, points = timed(runs.run, "accuracy", job_text(tables))
     exact = Bulk(hamiltonian(model), powder=True, count=40)
     right = [exact.statics(each["field"], each["beta"]) for each in points]
     for name in STATICS:
-        worst = max(
-            abs(ours[name]["mean"] / each[name] - 1) for ours, each in zip(points, right, strict=True)
-        )
+        values = np.array([each[name] for each in right])
+        off = np.abs([each[name]["mean"] for each in points] - values)
+        worst = np.max(off / np.maximum(np.abs(values), SMALLEST_SCALE))
         runs.check(f"{name}: off by at most {worst:.3%} at 16 points, in {seconds:.0f} s", worst < ACCURACY)
+        print(f"       Relative to each value, however small, that is {np.max(off / np.abs(values)):.3%}.")
 
 
 def cost(runs: Runs) -> None:

@@ -16,7 +16,11 @@ from symetts_hpc.analysis.statistics import estimate, zero_error_if_exact
 from symetts_hpc.calculation.averages import Estimate, Statics, Systematic
 from symetts_hpc.calculation.findings import Evidence, results_of
 from symetts_hpc.calculation.point import MOMENTS, Dynamics, Point, Row
+from symetts_hpc.calculation.polarization import CHANNELS, EXPORTED, FLIPS, Polarized
 from symetts_hpc.calculation.records import Contents
+
+Channel = tuple[int, str] | None
+"""The index of a polarization and one of its `CHANNELS`, or None for unpolarized neutrons."""
 
 
 class Sector(NamedTuple):
@@ -29,7 +33,7 @@ class Sector(NamedTuple):
 class Correlator(NamedTuple):
     """C(k,t) and S(k,ω) for one component and one momentum."""
 
-    component: str
+    component: Row
     k: float | tuple[float, float]
     allowed: bool
     """Whether the periodic axes allow this momentum. If not, the correlator is an interpolation."""
@@ -184,33 +188,47 @@ def correlators(
             yield Correlator(*place, dynamics.times, real, imag, *fourier.line(longer), longer.unstable)
 
 
-def intensity_series(point: Point, records: np.ndarray, index: int) -> np.ndarray:
+def intensity_series(point: Point, records: np.ndarray, index: int, channel: Channel = None) -> np.ndarray:
     """The series C[sample, time] whose spectrum is the intensity at the Q with this index."""
     path = point.dynamics and point.dynamics.scattering
     assert path
-    return path.strongest(index) ** 2 * series_of(point, records, MOMENTS, index)
+    rows: dict[Row, float] = {MOMENTS: 1.0}
+    if channel:
+        rows = {Polarized(channel[0], flip): w for flip, w in zip(FLIPS, CHANNELS[channel[1]], strict=True)}
+    parts = [weight * series_of(point, records, row, index) for row, weight in rows.items() if weight]
+    return path.strongest(index) ** 2 * sum(parts[1:], parts[0])
 
 
-def equal_time(point: Point, records: np.ndarray, chain: np.ndarray, component: Row | None) -> Estimate:
+def polarized_channels(dynamics: Dynamics) -> list[tuple[int, str]]:
+    """The channels of polarized neutrons that are exported."""
+    count = len(dynamics.scattering.polarizations) if dynamics.scattering else 0
+    return [(number, name) for number in range(count) for name in EXPORTED]
+
+
+def equal_time(
+    point: Point, records: np.ndarray, chain: np.ndarray, component: Row | None, channel: Channel = None
+) -> Estimate:
     """S(k) = C(k, t = 0) at each momentum. Without a component, the intensity integrated over the energy."""
     assert point.dynamics is not None
     series = [
-        series_of(point, records, component, index) if component else intensity_series(point, records, index)
-        for index in range(len(point.dynamics.momenta))
+        series_of(point, records, component, i) if component else intensity_series(point, records, i, channel)
+        for i in range(len(point.dynamics.momenta))
     ]
     return zero_error_if_exact(
         point, estimate(np.transpose([each[:, 0].real for each in series]), chain, 1.0)
     )
 
 
-def intensities(fourier: FourierTransform, records: np.ndarray, chain: np.ndarray) -> Iterator[Line]:
+def intensities(
+    fourier: FourierTransform, records: np.ndarray, chain: np.ndarray, channel: Channel = None
+) -> Iterator[Line]:
     """The intensity of unpolarized neutrons per spin, I = Σ_ab (δ_ab − Q_a Q_b / Q²) S^ab(Q,ω), at each Q.
 
     Here S^ab is the structure factor of the moments g F(Q) S / 2. A sample stores the sum as one correlator.
     A job that lists k in place of Q has no intensities.
     """
     for index in range(len(fourier.dynamics.momenta) if fourier.dynamics.scattering else 0):
-        yield fourier.line(fourier.continued(intensity_series(fourier.point, records, index), chain))
+        yield fourier.line(fourier.continued(intensity_series(fourier.point, records, index, channel), chain))
 
 
 def uncapped_until(dynamics: Dynamics, records: np.ndarray) -> float:

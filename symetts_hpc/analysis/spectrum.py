@@ -15,7 +15,7 @@ from symetts_hpc.analysis.prediction import predict
 from symetts_hpc.analysis.statistics import estimate, zero_error_if_exact
 from symetts_hpc.calculation.averages import Estimate
 from symetts_hpc.calculation.point import Point
-from symetts_hpc.calculation.transform import Transform
+from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW, Transform, widening
 from symetts_hpc.models.scales import highest_frequency
 
 REFINEMENT = 8
@@ -107,6 +107,12 @@ class FourierTransform:
         default = frequencies(self.times[-1], len(self.times) - 1, self.reach)
         self.omega = np.linspace(*transform.omega) if transform.omega else default
 
+    @property
+    def _widths(self) -> tuple[tuple[float, float], ...]:
+        """The instrument's resolution against the energy, if it varies and no other window is asked for."""
+        path = self.dynamics.scattering
+        return path.widths if path and not self.transform.window else ()
+
     def continued(self, series: np.ndarray, chain: np.ndarray) -> Series:
         """Continue C[sample, time] by linear prediction, if the options ask for that."""
         if not self.transform.predict:
@@ -120,7 +126,7 @@ class FourierTransform:
         """Transform a series that `continued` has returned."""
         if self.dynamics.equal_time:
             found = Estimate(*np.zeros((len(Estimate._fields), 0)))
-        elif self.transform.omega or factor:
+        elif self.transform.omega or factor or self._widths:
             found = self._by_direct_sum(series, factor)
         else:
             found = spectrum(series.values, series.chain, self.times[-1], self.envelope, self.reach)
@@ -135,6 +141,9 @@ class FourierTransform:
             kernel = time_weights(self.envelope, t_max)[:, None] * np.exp(1j * t * omega) * resolved
             if factor:
                 kernel *= factor(t, omega)
+            if self._widths:
+                own = WIDTH_TIMES_WINDOW / self.transform.window_of(self.dynamics)
+                kernel *= widening(t, np.interp(omega, *np.transpose(self._widths)), own)
             pieces.append(estimate((series.values @ kernel).real, series.chain, t_max))
         return Estimate(*np.hstack(pieces))
 

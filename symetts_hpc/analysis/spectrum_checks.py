@@ -137,7 +137,7 @@ def spectrum_findings(point: Point, records: np.ndarray, chain: np.ndarray) -> I
     dynamics = point.dynamics
     if dynamics is None or not can_judge(point, len(records)):
         return
-    spectra = [_Spectra(point, records, chain, component) for component in dynamics.rows]
+    spectra = [_Spectra(point, records, chain, component) for component in dynamics.unpolarized]
     advice = "Compare with a run at a lower accuracy.tolerance, or real_time.cutoff, step and measure_every"
     size = "cells" if point.chain.is_plane else "sites"
     advice += "." if dynamics.source == "all" else f', or with more {size}, or with source = "all".'

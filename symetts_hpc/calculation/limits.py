@@ -13,6 +13,8 @@ OFFSET = 500
 TERMS = 100_000
 """The most couplings and plaquettes in the whole system."""
 LOWEST_TOLERANCE = 1e-5
+COLDEST_ORDER = 0.01
+"""The ordering temperature of coupled chains is sought down to this value, in model units."""
 POINTS = 1_000
 SAMPLES = 10_000_000
 CHAINS = 4_096

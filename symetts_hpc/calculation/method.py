@@ -22,6 +22,8 @@ class Shortcuts(NamedTuple):
     rough: bool = False
     """If True, the results need no refinement and no estimate of their error."""
     no_susceptibility: bool = False
+    coldest: float = 0.0
+    """If it is not 0, an ordering temperature need be sought only down to this β."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,10 @@ class Method(ABC):
     finds_ground_states: ClassVar[bool] = False
     """Whether it works at T = 0. If not, DMRG takes its place there."""
     in_real_space: ClassVar[bool] = False
-    """Whether it stores the connected correlations at every distance, from which any momentum follows."""
+    """Whether it computes the connected correlations at every distance, and so has each k and its
+    opposite."""
+    gives_any_momentum: ClassVar[bool] = False
+    """Whether it stores those correlations too, so that the momenta of a finished run can be changed."""
     cutoff_share: ClassVar[float] = 1.0
     """A factor on the default cutoff in real time."""
     measures_spin: ClassVar[bool] = False

@@ -11,6 +11,7 @@ import numpy as np
 
 from symetts_hpc.calculation.evolution import TOLERANCE, Evolution
 from symetts_hpc.calculation.method import Method
+from symetts_hpc.calculation.polarization import FLIPS, Polarized
 from symetts_hpc.calculation.scattering import Matrix, Scattering
 from symetts_hpc.calculation.solver import Solver
 from symetts_hpc.models.axes import SymmetryName
@@ -21,8 +22,8 @@ from symetts_hpc.models.scales import energy_scale
 
 Component = Literal["zz", "xx", "yy"]
 Wave = Literal["sine", "plane_wave"]
-Row = Component | Literal["moments"]
-"""A correlator that a sample stores: that of a spin component, or that of the moments."""
+Row = Component | Literal["moments"] | Polarized
+"""A correlator that a sample stores: that of a spin component, of the moments, or of a polarized channel."""
 MOMENTS: Final = "moments"
 """The correlator of the magnetic moments perpendicular to Q, which gives the neutron intensity."""
 AXES: dict[Row, int] = {"xx": 0, "yy": 1, "zz": 2}
@@ -76,6 +77,12 @@ class Dynamics:
     @property
     def rows(self) -> tuple[Row, ...]:
         """The correlators that a sample stores, in the order of the first index of its array."""
+        count = len(self.scattering.polarizations) if self.scattering else 0
+        return *self.unpolarized, *(Polarized(number, flip) for number in range(count) for flip in FLIPS)
+
+    @property
+    def unpolarized(self) -> tuple[Row, ...]:
+        """The first `rows`. The verdict tests only these, since a polarized channel may well be empty."""
         return (*self.components, MOMENTS) if self.scattering else self.components
 
     @property

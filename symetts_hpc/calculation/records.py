@@ -40,6 +40,9 @@ SCALARS: list[tuple] = [
     ("systematic_specific_heat", "f8"),
     ("systematic_entropy", "f8"),
 ]
+ORDERING = "ordering_temperature", "ordering_error", "ordering_h", "ordering_k", "ordering_l"
+"""The fields of coupled chains that are the same at all temperatures. The first is NaN if they never
+order."""
 WITHOUT_SEED = dict.fromkeys(("sector", "seed_bond_mean", "seed_bond_max"), np.nan)
 """The values of a record that has no seed."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symetts_hpc.calculation.polarization import Polarization, Polarized, blume_maleev, seen_direction
 from symetts_hpc.models.crystal import Vector
 
 Matrix = tuple[Vector, ...]
@@ -44,6 +45,13 @@ class Scattering:
     """
     second_step: Vector | None = None
     """On a plane, the step to the next cell along y. `chain` is then the step along x."""
+    widths: tuple[tuple[float, float], ...] = ()
+    """Pairs of an energy and the resolution there, if that varies. `resolution` is then the narrowest."""
+    polarizations: tuple[Polarization, ...] = ()
+    normal: Vector | None = None
+    """The vertical direction of a crystal, in the job's spin frame, if a polarization needs it."""
+    spin_turns: tuple[Matrix, ...] = ()
+    """For each chain of the crystal, the matrix that maps a polarization to that on the model's chain."""
 
     @property
     def steps(self) -> np.ndarray:
@@ -58,10 +66,25 @@ class Scattering:
         """
         return max(self.amplitudes[index], key=abs) or 1.0
 
-    def across(self, hkl: Vector) -> np.ndarray:
+    def across(self, hkl: np.ndarray | Vector) -> np.ndarray:
         """Return three vectors e, as rows, with Σ e_a e_b = δ_ab − Q_a Q_b / Q².
 
         At Q = 0, the right side is replaced by its average over all directions, 2/3 δ_ab.
         """
         q = np.dot(self.reciprocal, hkl)
         return np.eye(3) - np.outer(q, q) / (q @ q) if q @ q > 0 else math.sqrt(2 / 3) * np.eye(3)
+
+    def directions(self, row: object, hkl: np.ndarray, chain: int) -> np.ndarray:
+        """Return the vectors e, as rows, whose correlators of e·M add up to a row of neutron intensities.
+
+        `chain` is the index of one of the `orientations`, and `hkl` is the Q in the crystal.
+        """
+        across = self.across(np.dot(self.orientations[chain], hkl) if self.spins_turn else hkl)
+        if not isinstance(row, Polarized):
+            return across
+        if isinstance(typed := self.polarizations[row.number], str):
+            axis = blume_maleev(typed, np.dot(self.reciprocal, hkl), np.array(self.normal or (0, 0, 1)))
+        else:
+            axis = typed @ np.linalg.inv(self.reciprocal)
+        axis = self.spin_turns[chain] @ axis
+        return seen_direction(axis / np.linalg.norm(axis), row.flip)[None] @ across

@@ -23,6 +23,11 @@ def window(t: np.ndarray | float, t_max: float) -> np.ndarray:
     return np.exp(-4 * np.square(np.divide(t, t_max)))
 
 
+def widening(t: np.ndarray, wanted: np.ndarray, own: float) -> np.ndarray:
+    """The factor on C(t) that widens Gaussian lines from their `own` full width to the `wanted` one."""
+    return window(t * np.sqrt(np.maximum(wanted**2 - own**2, 0)), WIDTH_TIMES_WINDOW)
+
+
 @dataclass(frozen=True)
 class Transform:
     """The options of the Fourier transform, in model units."""

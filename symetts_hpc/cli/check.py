@@ -27,6 +27,7 @@ def check(
 ) -> None:
     """Validate a job and print it as understood."""
     from symetts_hpc.cli.terminal import print_points, print_table, print_warnings
+    from symetts_hpc.job.doubts import require_true_average
     from symetts_hpc.job.template import load_template
     from symetts_hpc.measured.with_job import job_with_data
     from symetts_hpc.report.fit_summary import data_table, start_table
@@ -48,6 +49,8 @@ def check(
     else:
         job, data = job_with_data(template)
         notes = [text for points in data for text in points.warnings]
+    for each in problem.jobs if is_only_a_fit else [job]:
+        require_true_average(each)
     print_table(settings_table(job), sys.stdout)
     print(f"\n{model_unit(job)}")
     _print_symmetries(job)

@@ -8,7 +8,15 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from symetts_hpc.job import Job
-from symetts_hpc.report.summary import Rows, results_note, results_table, run_warnings, summarize, thinned
+from symetts_hpc.report.summary import (
+    Rows,
+    ordering_table,
+    results_note,
+    results_table,
+    run_warnings,
+    summarize,
+    thinned,
+)
 
 if TYPE_CHECKING:
     from symetts_hpc.campaign.storage.reader import Run
@@ -56,6 +64,9 @@ def print_results(run: "Run", file: TextIO | None = None) -> None:
     summaries, file = summarize(run), file or sys.stderr
     print(results_note(run.job, summaries), file=file)
     print_points(run.job, results_table(run, summaries), file)
+    if ordering := ordering_table(run.job, summaries):
+        print(file=file)
+        print_table(ordering, file)
     print_warnings(run_warnings(run, summaries))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from symetts_hpc.errors import BadKey, InputError
 from symetts_hpc.job.keys.schema import JobFile
 from symetts_hpc.job.magnets import material
-from symetts_hpc.job.neutrons import is_planar, usual_components
+from symetts_hpc.job.neutrons import is_planar, usual_components, widths
 from symetts_hpc.measured.binning import binned
 from symetts_hpc.measured.comparison import abscissa, groups
 from symetts_hpc.measured.points import Measured, by_file, merged
@@ -38,7 +38,19 @@ def _check_component(points: Measured, file: JobFile, key: str) -> None:
     of_neutrons = not points.is_curve and points.momenta != ["k"]
     if own and of_neutrons and own not in (listed or usual_components(is_planar(material(file)))):
         raise BadKey(f"{key}.component", "list it under [structure_factor] too")
-    if points.is_curve and (idle := points.entry.model_fields_set & {"k", "q", "component", "resolution"}):
+    if "channel" in points.columns and not points.channels:
+        count = len(np.unique(points.columns["channel"]))
+        example = ", ".join(['"x spin_flip"', '"x non_spin_flip"', "…"][: min(count, 3)])
+        raise BadKey(
+            key, f"say what the {count} channels of {points.name} measured, as in polarization = [{example}]"
+        )
+    if points.channels and (own or not of_neutrons):
+        raise BadKey(
+            f"{key}.polarization", "this needs the intensity of a crystal or a powder, and no component"
+        )
+    if points.is_curve and (
+        idle := points.entry.model_fields_set & {"k", "q", "powder", "component", "resolution"}
+    ):
         raise BadKey(f"{key}.{min(idle)}", f"{points.name} holds no spectrum; remove it")
 
 
@@ -58,6 +70,11 @@ def _completed(points: Measured, file: JobFile, key: str) -> Measured:
         fact = f"{points.name}: the {points.quantity} is not computed at T = 0"
         raise BadKey(key, f"{fact}; leave that row out with `range`")
     _check_component(points, file, key)
+    if not points.is_curve:
+        typed = points.entry.resolution or file.neutrons.resolution
+        if isinstance(typed, tuple):
+            widths(f"{key}.resolution", typed, material(file).scale)  # which refuses a wrong one
+            points = replace(points, entry=points.entry.model_copy(update={"resolution": typed}))
     is_long = points.is_curve and abscissa(points) == "field" and not points.entry.bins
     if (
         is_long

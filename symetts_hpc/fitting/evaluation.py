@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from symetts_hpc.analysis.spectrum import time_weights
 from symetts_hpc.calculation.findings import Topic, results_of
 from symetts_hpc.calculation.method import Shortcuts
 from symetts_hpc.calculation.point import Effort, Point
+from symetts_hpc.calculation.polarization import CHANNELS
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.calculation.work import Arrays
 from symetts_hpc.campaign.scheduling import kernel_loading
@@ -58,6 +60,12 @@ def _series(job: Job, point: Point, records: np.ndarray) -> Arrays:
     }
     if dynamics.scattering:
         found["intensity"] = [intensity_series(point, records, index)[0] for index in indices]
+    for number, name in product(
+        range(len(dynamics.scattering.polarizations) if dynamics.scattering else 0), CHANNELS
+    ):
+        found[f"{number} {name}"] = [
+            intensity_series(point, records, index, (number, name))[0] for index in indices
+        ]
     return {name: weights * np.array(rows) for name, rows in found.items()} | {"times": dynamics.times / unit}
 
 
@@ -86,7 +94,7 @@ def evaluate(task: Task, pulse: Callable[[], None]) -> Arrays:
         _warmed.add(kind)
     started, found, summaries = time.thread_time(), dict[str, np.ndarray](), []
     tells_order = bool(coldest.dynamics) or math.isinf(coldest.beta)
-    shortcuts = Shortcuts(task.rough, no_susceptibility=not (task.susceptibility or tells_order))
+    shortcuts = Shortcuts(task.rough, not (task.susceptibility or tells_order), coldest.beta)
     for point in job.points:
         own = replace(point, method=replace(point.method, shortcuts=shortcuts), effort=Effort(task.checked))
         record = compute_sample(own, None, shelf, pulse)

@@ -4,8 +4,8 @@ The scales and backgrounds of the files enter linearly, so they are solved for a
 never sees them. This is the method of variable projection.
 """
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -40,12 +40,22 @@ class Misfit:
         self.groups = error_groups(problem.data)
         self.assumed = {i: FIRST_ERROR * _size(problem.data, group) for group in self.groups for i in group}
         self.freedom = problem.rows - problem.unknowns
+        self._pearson = False
         self._known: dict[tuple[Accuracy, bytes], Prediction] = {}
 
     @property
     def _for_slopes(self) -> Accuracy:
         """The accuracy of derivatives, which need no error estimate and no tolerance below the job's."""
         return self.accuracy if self.accuracy.rough else Accuracy(self.problem.tolerance)
+
+    @contextmanager
+    def for_errors(self) -> Iterator[None]:
+        """Within this context, raw counts have Pearson's residuals, whose derivatives give the covariance."""
+        before, self._pearson = self._pearson, True
+        try:
+            yield
+        finally:
+            self._pearson = before
 
     def _tasks(self, places: Iterable[np.ndarray], at: Accuracy) -> list[Task]:
         return [task for x in places for task in self.problem.predictions.tasks(self.problem.named(x), at)]
@@ -86,7 +96,12 @@ class Misfit:
         """Each file compared with the model at `x`, by default at the current accuracy."""
         prediction = self.predict([x], at or self.accuracy, self.problem.stepped(x))[0]
         return [
-            FileFit(points, prediction.values[number], weights_of(points) / self.assumed.get(number, 1.0))
+            FileFit(
+                points,
+                prediction.values[number],
+                weights_of(points) / self.assumed.get(number, 1.0),
+                self._pearson,
+            )
             for number, points in enumerate(self.problem.data_at(x))
         ]
 

@@ -4,11 +4,13 @@ docs/fitting.md defines the fields. A field that has been released must be kept.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from symetts_hpc.errors import InputError
 from symetts_hpc.fitting.directory import FORMAT, Outcome, plain
 from symetts_hpc.fitting.fitted_job import fitted_job
 from symetts_hpc.fitting.misfit import Misfit
@@ -42,9 +44,9 @@ def _line_rows(points: Measured, checked: bool) -> Measured:
     return denser(points, axis, LINE_ROWS[axis]) if cheap and not enough and not is_map(points) else points
 
 
-def _in_rows(misfit: Misfit, x: np.ndarray, rows: list[Measured]) -> Prediction:
+def _in_rows(misfit: Misfit, x: np.ndarray, rows: list[Measured], finer: int = 1) -> Prediction:
     """The model at `x` in other rows than the measured ones."""
-    predictions = Predictions(misfit.problem.template, rows, misfit.problem.predictions)
+    predictions = Predictions(misfit.problem.template, rows, misfit.problem.predictions, finer)
     return predictions.read(
         misfit.evaluations.of(predictions.tasks(misfit.problem.named(x), misfit.accuracy))
     )
@@ -87,6 +89,21 @@ def _ratios_for_slopes(misfit: Misfit, x: np.ndarray) -> Iterator[str]:
             )
 
 
+def _coarse_bins(misfit: Misfit, x: np.ndarray) -> Iterator[str]:
+    """Warnings for files whose bins change when their ranges are sampled at twice as many momenta."""
+    data, own = misfit.problem.data, misfit.predict([x], misfit.accuracy)[0].values
+    if not any(each.spans for each in data):
+        return
+    with suppress(InputError):  # Twice as many may exceed the limit.
+        for points, values, finer in zip(data, own, _in_rows(misfit, x, data, 2).values, strict=True):
+            change = np.linalg.norm(values - finer) / (np.linalg.norm(finer) or 1)
+            if points.spans and change > misfit.problem.tolerance / 2:
+                yield (
+                    f"{points.name}: the average over its bins is off by {change:.1%}, since the spectrum "
+                    f"varies quickly within them. Set nodes = {3 * points.entry.nodes} under [[data]]."
+                )
+
+
 def _file(own: FileFit, errors: np.ndarray) -> dict[str, Any]:
     """The entry of one file in fit.json. `errors` are those of its free terms."""
     free = [term for term in own.terms if term.fixed is None]
@@ -97,6 +114,7 @@ def _file(own: FileFit, errors: np.ndarray) -> dict[str, Any]:
         "unit": own.points.unit(own.points.quantity),
         "points": len(own.points),
         "chi_squared": own.chi_squared,
+        "deviance": own.deviance,
         "rms_residual": np.sqrt(np.mean((own.prediction - own.points.values) ** 2)),
         "errors_from_residuals": not own.points.has_errors,
         "terms": {
@@ -109,6 +127,7 @@ def _file(own: FileFit, errors: np.ndarray) -> dict[str, Any]:
 def _warnings(misfit: Misfit, best: Minimum, known: Uncertainty) -> Iterator[str]:
     yield from known.warnings
     yield from _ratios_for_slopes(misfit, best.x)
+    yield from _coarse_bins(misfit, best.x)
     if not best.converged:
         yield f"the search had not converged after {MOST_TRIALS} trials. Start again from these values."
     for group in misfit.groups:

@@ -1,23 +1,33 @@
 """Plans the evaluations that a set of data needs, and reads the model's value for each row from them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from symetts_hpc.calculation import limits
-from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW
+from symetts_hpc.calculation.evolution import TOLERANCE
+from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW, widening
 from symetts_hpc.calculation.work import Arrays
 from symetts_hpc.errors import BadKey, TooLargeToPurify
 from symetts_hpc.fitting import spectra
 from symetts_hpc.fitting.evaluation import Task
+from symetts_hpc.fitting.integration import Rule, rule_of
 from symetts_hpc.fitting.sweeps import Sweep, is_sweep
 from symetts_hpc.job.load import resolve
 from symetts_hpc.job.magnets import material
 from symetts_hpc.job.model import in_model_units
 from symetts_hpc.job.template import Tables, Template
+from symetts_hpc.measured.instrument import widths_at
 from symetts_hpc.measured.points import Measured, by_file
-from symetts_hpc.measured.with_job import file_of, momenta_of, momentum_keys
+from symetts_hpc.measured.with_job import (
+    file_of,
+    momenta_of,
+    momentum_keys,
+    polarization_keys,
+    polarizations_of,
+)
 from symetts_hpc.models.crystal import Vector
 from symetts_hpc.models.units import Quantity
 
@@ -34,21 +44,29 @@ class Accuracy(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """The conditions that rows must share to come from one evaluation. The last three are for spectra."""
+    """The conditions that rows must share to come from one evaluation. The last four are for spectra."""
 
     field: float
     direction: Vector | str | None
     temperature: float | None = None
     component: str | None = None
     resolution: Quantity | None = None
+    """The narrowest one, if it depends on the energy."""
+    momenta: tuple[str, ...] = ()
 
 
 class Share(NamedTuple):
-    """The rows of one file that an evaluation serves. `places` are their indices into its `Piece.grid`."""
+    """The rows of one file that an evaluation serves.
+
+    For a curve, `places` are their indices into its `Piece.grid`. For a spectrum, they are indices into
+    `nodes`.
+    """
 
     file: int
     rows: np.ndarray
     places: np.ndarray
+    nodes: np.ndarray = np.zeros((0, 1), int)
+    """For each momentum of the rows, the indices into the grid of the momenta over which it is averaged."""
 
 
 class Piece(NamedTuple):
@@ -71,31 +89,59 @@ class Prediction(NamedTuple):
     """The verdict's warnings about the evaluations."""
 
 
-def _pieces(data: Sequence[Measured]) -> Iterator[Piece]:
+def _narrowest(points: Measured) -> Quantity | None:
+    """The resolution at which a file's spectrum is computed, unless that is the job's."""
+    widths = widths_at(points.columns["energy"], typed := points.entry.resolution, points.has_units)
+    if widths is None:
+        return typed if isinstance(typed, Quantity) else None
+    return Quantity(float(f"{widths.min():.6g}"), "meV" if points.has_units else None)
+
+
+def _with_nodes(piece: Piece, rules: Mapping[int, Rule]) -> Piece:
+    """Replace each momentum of a piece by those over which the files average it."""
+    used = [np.unique(share.places, return_inverse=True) for share in piece.shares]
+    nodes = [
+        piece.grid[own, None] + rules[share.file].offsets
+        for share, (own, _) in zip(piece.shares, used, strict=True)
+    ]
+    every = np.concatenate([each.reshape(-1, each.shape[-1]) for each in nodes])
+    grid, inverse = np.unique(
+        np.abs(every) if piece.setup.momenta == ("q",) else every, axis=0, return_inverse=True
+    )
+    indices = np.split(inverse.ravel(), np.cumsum([each[..., 0].size for each in nodes]))
+    shares = [
+        share._replace(places=places, nodes=own.reshape(len(distinct), -1))
+        for share, (distinct, places), own in zip(piece.shares, used, indices, strict=False)
+    ]
+    return Piece(piece.setup, grid, shares)
+
+
+def _pieces(data: Sequence[Measured], rules: Mapping[int, Rule]) -> Iterator[Piece]:
     """Group the rows of all files by their setup, and split any group that is too large for one job."""
     members: dict[Setup, dict[int, np.ndarray]] = {}
     for number, points in enumerate(data):
         entry, names = points.entry, ["field"] if points.is_curve else ["field", "temperature"]
         distinct, inverse = np.unique([points.columns[name] for name in names], axis=1, return_inverse=True)
+        rest = () if points.is_curve else (entry.component, _narrowest(points), tuple(points.momenta))
         for index, (field, *temperature) in enumerate(distinct.T.tolist()):
-            rest = (temperature[0], entry.component, entry.resolution) if temperature else ()
-            setup = Setup(field, entry.field_direction, *rest)
+            setup = Setup(field, entry.field_direction, *temperature, *rest)
             members.setdefault(setup, {})[number] = np.flatnonzero(inverse.ravel() == index)
     for setup, own in members.items():
         parts = [data[number].only(rows) for number, rows in own.items()]
         if setup.temperature is None:
             temperatures = np.concatenate([each.columns["temperature"] for each in parts])
-            grid, places = np.unique(temperatures, return_inverse=True)
+            (grid, places), most = np.unique(temperatures, return_inverse=True), limits.POINTS
         else:
-            grid, places = momenta_of(parts)
-        most = limits.POINTS if setup.temperature is None else limits.MOMENTA
+            sizes = {rules[number].offsets.tobytes(): len(rules[number].weights) for number in own}
+            (grid, places), most = momenta_of(parts), max(1, limits.MOMENTA // sum(sizes.values()))
         for start in range(0, len(grid), most):
             shares = [
                 Share(number, rows[inside], each[inside] - start)
                 for (number, rows), each in zip(own.items(), by_file(places, parts), strict=True)
                 if (inside := each // most == start // most).any()
             ]
-            yield Piece(setup, grid[start : start + most], shares)
+            piece = Piece(setup, grid[start : start + most], shares)
+            yield piece if setup.temperature is None else _with_nodes(piece, rules)
 
 
 def _check(tables: Tables) -> None:
@@ -119,43 +165,46 @@ def without_powder(model: Tables) -> Tables:
     }
 
 
-def _read_off(points: Measured, share: Share, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """The values of some rows and their systematic errors, from the `arrays` of their evaluation.
-
-    A spectrum has one relative error ε, which is spread evenly over its intensities. A line that is shifted
-    by δ changes by δ t_max / 4 of its norm, so the error of a peak's position is at most 4ε / t_max.
-    """
-    if points.is_curve:
-        return arrays[points.quantity][share.places], arrays[f"{points.quantity}_error"][share.places]
-    default = next(each for each in ("intensity", "zz", "xx", "yy") if each in arrays)
-    series = arrays[points.entry.component or default]
-    times, energies = arrays["times"], points.columns["energy"][share.rows]
-    if points.quantity == "intensity":
-        values = spectra.intensities(series, times, share.places, energies)
-        return values, arrays["series_error"] * np.sqrt(np.mean(values**2))
-    return spectra.peaks(series, times, share.places, energies), arrays["series_error"] * 4 / times[-1]
+def _of_instrument(points: Measured, times: np.ndarray, setup: Setup) -> Callable[[np.ndarray], np.ndarray]:
+    """The window [row, time] that averages some rows over their bins, and widens them to their resolution."""
+    binned = np.sinc(points.energy_width * times / (2 * np.pi))
+    if (widths := widths_at(points.columns["energy"], points.entry.resolution, points.has_units)) is None:
+        return lambda rows: binned
+    own = max(setup.resolution.value if setup.resolution else 0.0, WIDTH_TIMES_WINDOW / times[-1])
+    return lambda rows: binned * widening(times, widths[rows, None], own)
 
 
 class Predictions:
     """Turns parameters into the tasks that `data` need, and the results of those into a `Prediction`."""
 
     def __init__(
-        self, template: Template, data: Sequence[Measured], like: "Predictions | None" = None
+        self, template: Template, data: Sequence[Measured], like: "Predictions | None" = None, finer: int = 1
     ) -> None:
-        """Every row of `data` must have a field and a temperature. Sweeps take their knots from `like`."""
+        """Every row of `data` must have a field and a temperature. Sweeps take their knots from `like`.
+
+        `finer` is a factor on the number of momenta in the range of a bin.
+        """
         self._template, self._files, even = template, data, not template.typed["model"].get("local_fields")
         self.sweeps: dict[int, Sweep] = {
             number: Sweep(points, even, like.sweeps[number] if like else None)
             for number, points in enumerate(data)
             if (number in like.sweeps if like else is_sweep(points))
         }
+        self._polarizations = polarizations_of(data)
+        self._rules = {i: rule_of(replace(each, spans=()), None) for i, each in enumerate(data)}
+        self._plan()
+        for piece in self.pieces:
+            for number in (share.file for share in piece.shares if data[share.file].spans):
+                job = resolve(self.job(piece._replace(grid=piece.grid[:1]), template.tables(), TOLERANCE))
+                rule = rule_of(data[number], job.points[0], finer)
+                self._rules[number] = max(self._rules[number], rule, key=lambda each: len(each.weights))
         self._plan()
 
     def _plan(self) -> None:
         self._data = [self.sweeps[i].rows if i in self.sweeps else each for i, each in enumerate(self._files)]
         # Spectra take longest, and then cold curves in a field, so they should start first.
         self.pieces = sorted(
-            _pieces(self._data),
+            _pieces(self._data, self._rules),
             key=lambda each: (each.setup.temperature is None, each.setup.field == 0, each.grid.min()),
         )
 
@@ -166,10 +215,15 @@ class Predictions:
         """The job's tables with the momenta, the component and the resolution of a piece."""
         setup, names = piece.setup, self._data[piece.shares[0].file].momenta
         typed = tables.get("structure_factor", {})
-        table = {key: typed[key] for key in typed if key not in ("k", "q")} | momentum_keys(names, piece.grid)
+        table = {key: typed[key] for key in typed if key not in ("k", "q", "powder")} | momentum_keys(
+            names, piece.grid
+        )
         if names == ["k"] and setup.component:
             table["components"] = setup.component
         tables = tables | {"structure_factor": table}
+        if self._polarizations and names != ["k"]:
+            listed = {"polarization": polarization_keys(self._polarizations)}
+            tables = tables | {"neutrons": tables.get("neutrons", {}) | listed}
         if not (width := setup.resolution):
             return tables
         if names != ["k"]:
@@ -185,6 +239,10 @@ class Predictions:
         setup = piece.setup
         if setup.temperature is None:
             tables = {name: whole[name] for name in STATIC_TABLES if name in whole}
+            if whole.get("interchain", {}).get("couplings"):
+                tables["neutrons"] = {
+                    key: own for key, own in whole.get("neutrons", {}).items() if key == "chain"
+                }
             temperatures = piece.grid.tolist()
         else:
             tables, temperatures = self._spectrum(whole, piece), [setup.temperature]
@@ -209,12 +267,38 @@ class Predictions:
             _check(task.tables)
         return tasks
 
+    def _read_off(self, setup: Setup, share: Share, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        """The values of some rows and their systematic errors, from the `arrays` of their evaluation.
+
+        A spectrum has one relative error ε, which is spread evenly over its intensities. A line that is
+        shifted by δ changes by δ t_max / 4 of its norm, so the error of a peak's position is at most 4ε /
+        t_max.
+        """
+        points = self._data[share.file]
+        if points.is_curve:
+            return arrays[points.quantity][share.places], arrays[f"{points.quantity}_error"][share.places]
+        points, times, index = points.only(share.rows), arrays["times"], share.places
+        names: list[str] = [
+            points.entry.component or next(each for each in ("intensity", "zz", "xx", "yy") if each in arrays)
+        ]
+        if points.channels:
+            names = [f"{self._polarizations.index(axis)} {name}" for axis, name in points.channels.values()]
+            index = index + len(share.nodes) * np.searchsorted(
+                list(points.channels), points.columns["channel"]
+            )
+        series = np.vstack([self._rules[share.file].weights @ arrays[name][share.nodes] for name in names])
+        energies = points.columns["energy"]
+        if points.quantity == "intensity":
+            values = spectra.intensities(series, times, index, energies, _of_instrument(points, times, setup))
+            return values, arrays["series_error"] * np.sqrt(np.mean(values**2))
+        return spectra.peaks(series, times, index, energies), arrays["series_error"] * 4 / times[-1]
+
     def _computed(self, evaluated: Sequence[Arrays]) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The values and the errors of each file, which for a sweep are those at its knots."""
         values, errors = ([np.full(len(points), np.nan) for points in self._data] for _ in range(2))
         for piece, arrays in zip(self.pieces, evaluated, strict=True):
             for share in piece.shares:
-                found = _read_off(self._data[share.file], share, arrays)
+                found = self._read_off(piece.setup, share, arrays)
                 values[share.file][share.rows], errors[share.file][share.rows] = found
         return values, errors
 

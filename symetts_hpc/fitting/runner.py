@@ -14,6 +14,7 @@ from symetts_hpc.fitting.misfit import Misfit
 from symetts_hpc.fitting.outcome import outcome_of
 from symetts_hpc.fitting.problem import Problem
 from symetts_hpc.fitting.search import search
+from symetts_hpc.job.doubts import require_true_average
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,8 @@ log = logging.getLogger(__name__)
 def run_fit(problem: Problem, directory: Path, link: Link, stop: Stop, threads: int = 1) -> Outcome:
     """Fit, and write the outcome. A stop raises Interrupted, and every finished evaluation is kept."""
     require_usable(directory, job_file := Path(problem.template.name))
+    for job in () if (directory / EVALUATIONS).is_dir() else problem.jobs:
+        require_true_average(job)
     with sole_writer(directory, problem.jobs[0], Share()) as (_, presence):
         require_usable(directory, job_file)  # A run may have started in the meantime.
         prepare(directory)

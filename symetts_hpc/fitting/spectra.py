@@ -1,5 +1,7 @@
 """Computes intensities and peak positions from the time series of an evaluation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 FAINTEST_PEAK = 0.04
@@ -9,14 +11,21 @@ OVERSAMPLING = 16
 """Peaks are sought on a grid of energies that is this many times finer than π/t_max."""
 
 
-def intensities(series: np.ndarray, times: np.ndarray, index: np.ndarray, energies: np.ndarray) -> np.ndarray:
+def intensities(
+    series: np.ndarray,
+    times: np.ndarray,
+    index: np.ndarray,
+    energies: np.ndarray,
+    factor: Callable[[np.ndarray], np.ndarray] = lambda rows: np.ones(1),
+) -> np.ndarray:
     """S(E) = Re Σ_t series[index, t] exp(i E t) for each row, or 0 beyond the Nyquist frequency.
 
-    `index` and `energies` hold the index of each row's momentum, and its energy.
+    `index` and `energies` hold the index of each row's momentum, and its energy. `factor` gives a further
+    window [row, time] for some rows.
     """
     found = np.zeros(len(energies))
     for rows in np.array_split(np.arange(len(energies)), 1 + len(energies) * len(times) // 2**20):
-        phases = np.exp(1j * np.outer(energies[rows], times))
+        phases = np.exp(1j * np.outer(energies[rows], times)) * factor(rows)
         found[rows] = np.einsum("rt,rt->r", series[index[rows]], phases).real
     return found * (np.abs(energies) * times[1] <= np.pi)
 

@@ -76,7 +76,7 @@ def _about_file(own: FileFit) -> Iterator[str]:
     if own.coefficients[0] < 0 and own.free[0]:
         yield f"{points.name}: its scale is negative, so the model does not describe it. Try another start."
     runs = [own.residuals[rows] for _, rows in groups(points, abscissa(points))]
-    pairs, squares = sum(len(each) - 1 for each in runs), own.chi_squared
+    pairs, squares = sum(len(each) - 1 for each in runs), own.residuals @ own.residuals
     if pairs and squares > 0.1 * len(points):
         alike = sum(each[1:] @ each[:-1] for each in runs) / squares
         if alike > max(0.3, -ndtri(UNLIKELY) / np.sqrt(pairs)):
@@ -126,7 +126,9 @@ def systematic_errors(misfit: Misfit, x: np.ndarray, response: np.ndarray) -> np
     """
     fine, coarse = (misfit.predict([x], at)[0] for at in (misfit.accuracy, misfit.problem.coarse))
     responses, total = by_file(response.T, misfit.problem.data), np.zeros(len(x))
-    for number, own in enumerate(misfit.files(x)):
+    with misfit.for_errors():
+        files = misfit.files(x)
+    for number, own in enumerate(files):
         sensitivity, errors = responses[number].T * own.gains, fine.errors[number]
         change = coarse.values[number] - fine.values[number]
         if own.points.quantity == "intensity" and change.any() and errors.any():
@@ -139,7 +141,14 @@ def systematic_errors(misfit: Misfit, x: np.ndarray, response: np.ndarray) -> np
 
 
 def uncertainty(misfit: Misfit, x: np.ndarray, ends: list[np.ndarray]) -> Uncertainty:
-    """The errors at the minimum `x`. `ends` are the points that the starts reached, best first.
+    """The errors at the minimum `x`. `ends` are the points that the starts reached, best first."""
+    with misfit.for_errors():
+        found = _linearized(misfit, x)
+    return found._replace(warnings=[*found.warnings, *_rivals(misfit, ends, found.errors)])
+
+
+def _linearized(misfit: Misfit, x: np.ndarray) -> Uncertainty:
+    """The errors, with the model taken as linear around `x`.
 
     The covariance is (JᵀJ)⁻¹, from the SVD of the Jacobian J in units of the parameters' sizes. Each right
     singular vector is a combination of parameters, which is `felt` if it changes the model measurably.
@@ -168,7 +177,6 @@ def uncertainty(misfit: Misfit, x: np.ndarray, ends: list[np.ndarray]) -> Uncert
         term_errors.append(np.where(own.design.any(axis=0), np.sqrt(variances), np.inf))
     warnings += _contradictions(files, misfit.freedoms(x), inflation)
     warnings += [*_about_bounds(problem, x, errors), *(text for each in files for text in _about_file(each))]
-    warnings += _rivals(misfit, ends, errors)
     response = -spread[:, felt] @ left[:, felt].T
     systematic = systematic_errors(misfit, x, response)
     return Uncertainty(covariance, errors, systematic, response, term_errors, warnings)

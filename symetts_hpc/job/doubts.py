@@ -9,10 +9,12 @@ import numpy as np
 from symetts_hpc.analysis.spectrum_checks import powder_findings
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.transform import WIDTH_TIMES_WINDOW
+from symetts_hpc.errors import InputError
 from symetts_hpc.job.keys.schema import JobFile
 from symetts_hpc.job.keys.values import spell
 from symetts_hpc.job.magnets import Material, may_be_one_tensor
 from symetts_hpc.job.model import betas
+from symetts_hpc.job.resolved import Job
 from symetts_hpc.job.shape import overlaps
 from symetts_hpc.methods import defaults
 from symetts_hpc.models.crystal import lacks_moment
@@ -85,6 +87,19 @@ def _shape_of_plane(point: Point) -> Iterator[str]:
         )
 
 
+def _sign_of_field(material: Material, point: Point) -> Iterator[str]:
+    """Warn if the field gives a chiral intensity, whose sign depends on a convention."""
+    path = point.dynamics and point.dynamics.scattering
+    if path and path.polarizations and not path.powder and any(material.fields):
+        momenta = np.array(path.q) @ np.transpose(path.reciprocal)
+        if (np.abs(momenta @ material.magnet.direction) > 0.1 * np.linalg.norm(momenta, axis=1)).any():
+            yield (
+                "the sign of the chiral intensity follows H = −h·S, in which the spins point along h. An "
+                "electron's spin points against the magnetic field, so give a negative field for one along "
+                "field_direction."
+            )
+
+
 def _costly_interpolation(point: Point) -> Iterator[str]:
     """Warn if a momentum that is not allowed makes the full source kick every spin in turn."""
     dynamics = point.dynamics
@@ -128,6 +143,23 @@ def _spectra(file: JobFile, points: tuple[Point, ...]) -> Iterator[str]:
             yield "structure_factor.k: several values move to the same standing wave. Use fewer of them."
 
 
+def require_true_average(job: Job) -> None:
+    """Refuse to start the spectrum of an anisotropic powder in a field. An earlier run of one may go on."""
+    for point in job.points:
+        if (
+            point.field
+            and point.dynamics
+            and (path := point.dynamics.scattering)
+            and path.powder
+            and path.spins_turn
+        ):
+            raise InputError(
+                "structure_factor.powder: this model is anisotropic, so in a field each grain of a real "
+                "powder has its own Hamiltonian, and their spectra cannot be averaged here. Use field = 0, "
+                "or a single crystal with structure_factor.q, or a model with isotropic couplings and g."
+            )
+
+
 def doubts(file: JobFile, material: Material, points: tuple[Point, ...]) -> Iterator[str]:
     yield from dict.fromkeys(doubt for point in points for doubt in point.method.doubts())
     yield from dict.fromkeys(each.text for point in points for each in powder_findings(point))
@@ -136,6 +168,7 @@ def doubts(file: JobFile, material: Material, points: tuple[Point, ...]) -> Iter
     if file.model.name == "shastry_sutherland" and not material.parameters["J2"]:
         yield "model.J2 is 0, so the dimers are isolated. J lies within a dimer, and J2 between dimers."
     yield from _shape_of_plane(points[0])
+    yield from _sign_of_field(material, points[0])
     yield from _costly_interpolation(points[0])
     yield from _spectra(file, points)
     yield from _repeats(file, material)

@@ -9,15 +9,16 @@ from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.point import Component
 from symetts_hpc.calculation.scattering import Scattering
 from symetts_hpc.errors import BadKey
+from symetts_hpc.job.keys.instrument import Resolution
 from symetts_hpc.job.keys.orientations import Operation, operation
 from symetts_hpc.job.keys.schema import JobFile, Neutrons, StructureFactor
 from symetts_hpc.job.magnets import Material
-from symetts_hpc.job.model import SMALLEST, for_each_spin, in_model_units
+from symetts_hpc.job.model import SMALLEST, converted, for_each_spin
 from symetts_hpc.models import presets
 from symetts_hpc.models.axes import axial_about_z
 from symetts_hpc.models.crystal import Lattice, form_factor
 from symetts_hpc.models.magnet import Anisotropy, Magnet, axial_vector, traceless
-from symetts_hpc.models.units import Quantity
+from symetts_hpc.models.units import Scale
 
 _EXAMPLES = {
     "lattice": "a, b and c in angstrom, and any angles, as in lattice = [15.2, 10.3, 8.3]",
@@ -69,9 +70,12 @@ def crystal(file: JobFile, material: Material) -> dict[str, Any]:
         table.setdefault("positions", cell.coordinates[:, : len(steps)] @ steps)
         if not _directions(material.magnet, material.fields):
             table.setdefault("z_axis", _rows(steps[0]))  # any direction gives the same intensity
+    path = file.structure_factor or StructureFactor()
     for key, example in _EXAMPLES.items():
-        if key not in table and key != other:
+        if key not in table and key != other and (path.q or path.powder or key == own):
             raise BadKey(f"neutrons.{key}", f"missing; under [neutrons], give {example}")
+    if not (path.q or path.powder):  # Couplings between chains need only the direction of the chain.
+        return {own: table[own]}
     if "x_axis" not in table and not is_planar(material):
         raise BadKey(
             "neutrons.x_axis",
@@ -82,11 +86,23 @@ def crystal(file: JobFile, material: Material) -> dict[str, Any]:
         raise BadKey("neutrons.positions", f"expected one [x, y, z] for each of the cell's {size} spins")
     table["positions"] = _rows(table["positions"])
     table["ions"] = for_each_spin("neutrons.ions", table["ions"], size)
-    width = file.neutrons.resolution or Quantity(0.0)
-    table["resolution"] = in_model_units("neutrons.resolution", width, material.scale, "meV")
-    if file.neutrons.resolution and table["resolution"] < SMALLEST:
-        raise BadKey("neutrons.resolution", "expected a positive full width at half maximum")
+    typed = file.neutrons.resolution
+    table["resolution"] = widths("neutrons.resolution", typed, material.scale) if typed else 0.0
     return {key: table[key] for key in Neutrons.model_fields if key in table}
+
+
+def widths(key: str, typed: Resolution, scale: Scale | None) -> Any:
+    """Convert a resolution to model units. Its pairs of an energy and a width, if it has any, are sorted."""
+    found = converted(key, typed, scale)
+    if isinstance(found, tuple) and len(dict(found)) < len(found):
+        raise BadKey(key, "two pairs have the same energy; the first of each is the energy, then its width")
+    if narrowest(found) < SMALLEST:
+        raise BadKey(key, "expected a positive full width at half maximum")
+    return tuple(sorted(found)) if isinstance(found, tuple) else found
+
+
+def narrowest(resolution: Any) -> float:
+    return min(width for _, width in resolution) if isinstance(resolution, tuple) else resolution
 
 
 def _rows(array: Any) -> tuple:
@@ -114,11 +130,15 @@ def _seen_as(each: Operation, reciprocal: np.ndarray, field: np.ndarray | None) 
     return matrix * np.sign(alike)
 
 
+def _operations(table: dict[str, Any]) -> tuple[Operation, ...]:
+    return table.get("orientations") or (_BOTH_CHAINS if table["both_chains"] else _BOTH_CHAINS[:1])
+
+
 def _orientations(material: Material, table: dict[str, Any], reciprocal: np.ndarray) -> np.ndarray:
     """Return the matrix of `_seen_as` for each chain of the crystal."""
     magnet = material.magnet
     field = magnet.direction if _directions(magnet, (0.0,)) and any(material.fields) else None
-    operations = table.get("orientations") or (_BOTH_CHAINS if table["both_chains"] else _BOTH_CHAINS[:1])
+    operations = _operations(table)
     seen = np.array([_seen_as(each, reciprocal, field) for each in operations])
     if magnet.local_fields.any() and not all(material.fields):
         for each, matrix in zip(operations, seen, strict=True):
@@ -129,6 +149,35 @@ def _orientations(material: Material, table: dict[str, Any], reciprocal: np.ndar
                     "give field = 0 a job of its own",
                 )
     return seen
+
+
+def _polarized(
+    material: Material, table: dict[str, Any], reciprocal: np.ndarray, q: np.ndarray, powder: bool
+) -> dict[str, Any]:
+    """Return the attributes of `Scattering` that polarized neutrons need."""
+    key, listed, magnet = "neutrons.polarization", table.get("polarization", ()), material.magnet
+    if not listed:
+        return {}
+    if powder and not all(isinstance(each, str) for each in listed):
+        raise BadKey(key, 'the grains of a powder have no common direction; use "x", "y" or "z"')
+    momenta, normal = q @ reciprocal.T, None
+    if not powder and (lengths := np.linalg.norm(momenta, axis=1)).min() < SMALLEST:
+        raise BadKey(key, "Q = 0 has no direction, and so no polarized channels; start the path beside it")
+    if not powder and {"y", "z"} & set(listed):
+        if "vertical" not in table and not any(material.fields):
+            advice = "give the normal of the scattering plane, as in vertical = [0, 0, 1]"
+            raise BadKey("neutrons.vertical", f'missing, and "y" and "z" need it; under [neutrons], {advice}')
+        normal = table["vertical"] @ np.linalg.inv(reciprocal) if "vertical" in table else magnet.direction
+        normal = normal / np.linalg.norm(normal)
+        if (np.linalg.norm(np.cross(momenta, normal), axis=1) < 1e-3 * lengths).any():
+            raise BadKey("neutrons.vertical", "a Q is vertical; give the normal of the scattering plane")
+    turns = []
+    for each, seen in zip(_operations(table), _orientations(material, table, reciprocal), strict=True):
+        # A polarization is an axial vector, and changes its sign under time reversal, as Q does.
+        turn = reciprocal @ seen @ np.linalg.inv(reciprocal) * round(np.linalg.det(each.rows))
+        turns.append(turn if _directions(magnet, (0.0,)) else np.eye(3))
+    normal = None if normal is None else _rows(normal)
+    return {"polarizations": listed, "normal": normal, "spin_turns": _rows(turns)}
 
 
 def momentum_of(lattice: Lattice, q: Any, powder: bool) -> np.ndarray:
@@ -143,7 +192,7 @@ def scattering(file: JobFile, material: Material) -> Scattering | None:
         raise BadKey("structure_factor.powder", "q is set too; keep one of the two")
     q, powder = path.q or tuple((each, 0.0, 0.0) for each in path.powder or ()), bool(path.powder)
     if not q:
-        if file.neutrons.model_fields_set:
+        if file.neutrons.model_fields_set and not file.interchain.couplings:
             raise BadKey("structure_factor.q", "missing; [neutrons] needs a path q, in place of k")
         return None
     table = crystal(file, material)
@@ -164,7 +213,8 @@ def scattering(file: JobFile, material: Material) -> Scattering | None:
         second_step=second_step,
         positions=table["positions"],
         amplitudes=_rows(np.transpose(amplitudes)),
-        resolution=table["resolution"],
+        resolution=narrowest(table["resolution"]),
+        widths=table["resolution"] if isinstance(table["resolution"], tuple) else (),
         g_tensors=_rows(magnet.g_tensors),
         reciprocal=_rows(reciprocal),
         orientations=_rows(_orientations(material, table, reciprocal)),
@@ -172,4 +222,5 @@ def scattering(file: JobFile, material: Material) -> Scattering | None:
         q_width=table.get("q_resolution", 0.0) / math.sqrt(8 * math.log(2)),
         powder=powder,
         vertical=_rows(magnet.direction) if powder and in_field and not spins_turn else None,
+        **_polarized(material, table, reciprocal, np.array(q), powder),
     )

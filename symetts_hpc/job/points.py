@@ -12,7 +12,7 @@ from symetts_hpc.calculation.scattering import Scattering
 from symetts_hpc.calculation.steps import step_dtype
 from symetts_hpc.calculation.work import record_dtype
 from symetts_hpc.errors import BadKey
-from symetts_hpc.job.bulk import wrapped
+from symetts_hpc.job.bulk import for_rpa, wrapped
 from symetts_hpc.job.keys.schema import JobFile, Model, StructureFactor, Trotter
 from symetts_hpc.job.magnets import Material
 from symetts_hpc.job.model import betas
@@ -38,7 +38,7 @@ def resolve_points(file: JobFile, material: Material) -> tuple[Point, ...]:
             f"the limit of {limits.POINTS} points; split the job",
         )
     observed = _observed(file, material)
-    hamiltonians = in_fields(ensemble, material)
+    hamiltonians = in_fields(file, material)
     points = [_point(file, material, own, beta, observed) for own in hamiltonians for beta in all_betas]
     for point in {(point.method, point.symmetry, math.isinf(point.beta)): point for point in points}.values():
         point.method.check(point.chain, point.beta, point.symmetry)
@@ -96,6 +96,7 @@ def _point(
         kind, overrides = SOLVERS[file.structure_factor.solver], _overrides(file, file.real_time)
         solver = kind.from_keys(dict(getattr(file, kind.table)), chain)
         resolution = observed["scattering"].resolution if observed["scattering"] else 0.0
+        overrides = for_rpa(method, observed["scattering"], chain, h * factor, overrides)
         t_max, intervals, usual = solver.timing(chain, h * factor, overrides, resolution, method.cutoff_share)
         evolution = method.real_time(chain, t_max / intervals, usual, overrides) if intervals else usual
         dynamics = Dynamics(solver, t_max, intervals, evolution, **observed, frame=frame)
@@ -166,7 +167,7 @@ def _limit_sample_size(points: list[Point]) -> None:
     if (size := max(record_dtype(point).itemsize for point in points)) <= limits.SAMPLE_BYTES:
         return
     excess = f"takes {size / 1e6:.0f} MB, and the limit is {limits.SAMPLE_BYTES / 1e6:.0f} MB"
-    if points[0].method.in_real_space:
+    if points[0].method.gives_any_momentum:
         raise BadKey("real_time.t_max", f"the light cone of one point {excess}; lower t_max")
     raise BadKey("structure_factor.k", f"one sample {excess}; use fewer momenta or raise measure_every")
 

@@ -135,7 +135,7 @@ def with_momenta_of(stored: Job, new: Job) -> Job:
     do.
     """
     before, after = stored.points[0].dynamics, new.points[0].dynamics
-    if not (stored.points[0].method.in_real_space and before and after) or before.t_max != after.t_max:
+    if not (stored.points[0].method.gives_any_momentum and before and after) or before.t_max != after.t_max:
         return stored
     moved = {name: getattr(after, name) for name in ("momenta", "q_perpendicular", "scattering")}
     if before == replace(before, **moved):

@@ -5,6 +5,7 @@ spelling would therefore keep stored runs from resuming.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from symetts_hpc.calculation.evolution import Evolution
@@ -72,6 +73,12 @@ def _model(file: JobFile, material: Material) -> dict[str, Any]:
     return keys | {"g": model.g or material.g, "field": material.fields}
 
 
+def _interchain(file: JobFile, material: Material) -> dict[str, Any]:
+    if links := file.interchain.couplings:
+        return {"couplings": [replace(each, J=converted("", each.J, material.scale)) for each in links]}
+    return {"zJ": material.zJ} if file.interchain.zJ else {}
+
+
 def _path(file: JobFile, chain: Chain, dynamics: Dynamics) -> dict[str, Any]:
     if (path := dynamics.scattering) is None:
         zone = file.structure_factor and zone_of(file.structure_factor, chain)
@@ -118,11 +125,13 @@ def settings(file: JobFile, material: Material, points: tuple[Point, ...]) -> It
     ensemble["symmetry"] = _per_point([point.symmetry for point in points])
     tables: dict[str, dict[str, Any]] = {
         "model": _model(file, material),
-        "interchain": {"zJ": material.zJ} if file.interchain.zJ else {},
+        "interchain": _interchain(file, material),
         "ensemble": ensemble | {"beta": betas(file.ensemble, material.scale)},
         "accuracy": dict(file.accuracy),
         "imaginary_time": _evolution([point.cooling for point in points]),
     }
+    if file.interchain.couplings:
+        tables["neutrons"] = crystal(file, material)
     if points[0].dynamics:
         tables |= _dynamics(file, material, points)
     for name, resolved in tables.items():

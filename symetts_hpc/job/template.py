@@ -57,7 +57,7 @@ def _in_hamiltonian(typed: Tables, change: Callable[[str], Any]) -> Tables:
     """The tables [model] and [interchain], with `change` applied to all that may be an expression."""
     changed = {
         "model": _with_texts_changed(typed.get("model"), change),
-        "interchain": _in_table(typed.get("interchain"), "interchain", ["zj"], change),
+        "interchain": _in_table(typed.get("interchain"), "interchain", ["zj", "couplings"], change),
     }
     return {name: table for name, table in changed.items() if name in typed}
 
@@ -160,7 +160,8 @@ def _require_use(template: Template) -> None:
             raise BadKey(
                 f"parameters.{each.name}",
                 f'[model] does not use it; remove it, or write "{each.name}" there for a coupling, an '
-                "anisotropy, a local field or g. It may also stand for zJ, or in debye, einstein or nuclear",
+                "anisotropy, a local field or g. It may also stand under [interchain], or in debye, "
+                "einstein or nuclear",
             )
 
 

@@ -51,6 +51,7 @@ def choose(sheet: Sheet, context: Context) -> tuple[str, dict[str, int]]:
         wanted |= {"energy", *(context.momenta if context.momenta == ("q",) else "hkl")}
         wanted |= {each.name for each in sheet.headings if each.direction}
         wanted |= {"monitor"} if measured == "intensity" else set()
+        wanted |= {"channel"} if context.is_polarized else set()
     else:  # beside a thermodynamic quantity, H is the field
         filled = {
             place: each._replace(name="field", rank=2) if each.name == "h" else each

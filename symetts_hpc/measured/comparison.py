@@ -73,8 +73,7 @@ def groups(points: Measured, *axes: str) -> Iterator[tuple[dict[str, float], np.
             pairs = np.transpose([along, points.columns[name]]).round(3)
             if _count(points, name) > 1 and len(np.unique(pairs, axis=0)) == len(np.unique(pairs[:, 0])):
                 skipped.add(name)
-    names = [name for name in (*points.momenta, "energy", "field", "temperature") if name in points.columns]
-    names = [name for name in names if name not in skipped]
+    names = [name for name in points.axes if name not in skipped]
     table = np.reshape([_settled(points, name) for name in names], (len(names), len(points))).T
     shared, inverse, counts = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     order = np.lexsort([points.columns[axes[0]], inverse.ravel()])

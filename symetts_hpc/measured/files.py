@@ -6,13 +6,15 @@ import warnings
 import zipfile
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from symetts_hpc.errors import InputError
 from symetts_hpc.job.keys.data import MOST_COLUMNS
 from symetts_hpc.job.keys.values import suggestion
 from symetts_hpc.job.toml_text import decode, shorten
+from symetts_hpc.measured import mantid, triple_axis
 from symetts_hpc.measured.cells import is_row_of_numbers
+from symetts_hpc.measured.instrument_file import Contents
 from symetts_hpc.measured.lines import trimmed
 
 MOST_BYTES = 10_000_000
@@ -21,8 +23,9 @@ MOST_ROWS = 200_000
 LONGEST_LINE = 10_000
 MOST_CELLS = 500_000
 """The limit on the cells in a sheet of a workbook."""
-_END_OF_HEADER = re.compile(r'[\s"]*(\[data\]|data_:|#\s*col_headers\s*=)[\s",;|]*', re.IGNORECASE)
-"""Matches the line that ends a header of Quantum Design, or of a triple-axis spectrometer at ILL or ORNL."""
+QUANTUM_DESIGN = "Quantum Design"
+_END_OF_HEADER = re.compile(r'[\s"]*\[data\][\s",;|]*', re.IGNORECASE)
+"""Matches the line that ends a header of Quantum Design."""
 _MASSES = {
     "mass": re.compile(r"sample_mass|mass:.*|weight", re.IGNORECASE),
     "molar_mass": re.compile(r"sample_molecular_weight|molwght:.*", re.IGNORECASE),
@@ -125,20 +128,18 @@ def _masses(header: list[str]) -> dict[str, float]:
     return found
 
 
-class Contents(NamedTuple):
-    lines: list[str]
-    """An instrument's header is replaced by empty lines, so that messages give the right line numbers."""
-    masses: dict[str, float]
-    """The sample's `mass` in mg and `molar_mass` in g/mol, if the header has them."""
-    of_quantum_design: bool
-
-
 def contents(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
     """The contents of a text file or a workbook. Warnings are appended to `notes`."""
+    if data.startswith(b"\x89HDF\r\n\x1a\n"):
+        from symetts_hpc.measured import nexus  # h5py is slow to import
+
+        if len((found := nexus.contents(data, notes)).lines) > MOST_ROWS:
+            raise ValueError(f"too many bins for a table of points; the limit is {MOST_ROWS}")
+        return found
     if data.startswith(b"PK\3\4"):
         lines = _workbook(data, sheet, notes)
     elif "\0" in (text := decode(data)):
-        raise ValueError("this is neither text nor an .xlsx workbook; save the table as CSV")
+        raise ValueError("this is neither text, nor an .xlsx workbook, nor NeXus; save the table as CSV")
     else:
         lines = text.replace("\ufeff", "").replace("\x1a", "").split("\n")
     if len(lines) > MOST_ROWS:
@@ -146,5 +147,6 @@ def contents(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
     if max(map(len, lines)) > LONGEST_LINE:
         raise ValueError(f"a line is too long for a table of points; the limit is {LONGEST_LINE} characters")
     ends = (number for number, line in enumerate(lines[:1000], start=1) if _END_OF_HEADER.fullmatch(line))
-    end = next(ends, 0)
-    return Contents([""] * end + lines[end:], _masses(lines[:end]), end > 0 and "[" in lines[end - 1])
+    if end := next(ends, 0):
+        return Contents([""] * end + lines[end:], QUANTUM_DESIGN, masses=_masses(lines[:end]))
+    return triple_axis.recognized(lines, notes) or mantid.recognized(lines, notes) or Contents(lines)

@@ -24,6 +24,7 @@ _SPELLINGS = {
     "energy": ("energy e omega", "en deltae delta_e energy_transfer hw ħω ω w frequency peak"),
     "intensity": ("intensity counts", "i cnts detector signal int s(q,w) sqw", "y"),
     "monitor": ("", "monitor mon"),
+    "channel": ("", "channel"),
     "field": ("field b", "magnetic_field applied_field mu0h μ0h mu_0h mu_0_h mu0_h"),
     "temperature": ("temperature t", "temp sample_temp sample_temperature tsample", "tt"),
     "magnetization": ("magnetization", "magnetisation m moment"),

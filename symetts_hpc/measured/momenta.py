@@ -20,7 +20,9 @@ def _of_blocks(entry: Data, context: Context, count: int, needed: bool, notes: l
         raise ValueError("q needs a crystal under [neutrons]; give k, in pi per unit cell")
     if entry.k and context.momenta != ("k",):
         raise ValueError("the job has a crystal, so give q = [H, K, L] in place of k")
-    typed = np.reshape(entry.q or entry.k or [], (-1, len(context.momenta)))
+    if entry.powder and context.momenta != ("q",):
+        raise ValueError("powder gives |Q|, and the job is for no powder; remove it")
+    typed = np.reshape(entry.q or entry.k or entry.powder or [], (-1, len(context.momenta)))
     if len(typed) not in (0, 1, count):
         raise ValueError(f"it has {count} spectra, and [[data]] gives {len(typed)} momenta")
     if len(typed) or not needed:
@@ -29,7 +31,7 @@ def _of_blocks(entry: Data, context: Context, count: int, needed: bool, notes: l
         names = " or ".join(context.momenta)
         raise Unclear(f"a spectrum needs the columns energy and {names}, or its momentum under [[data]]")
     if len(context.path) != count:
-        key = "q" if len(context.momenta) == 3 else "k"
+        key = {"k": "k", "q": "powder", "h": "q"}[context.momenta[0]]
         raise ValueError(f"it has {count} spectra; under [[data]], list their {count} momenta as {key}")
     if count > 1:
         notes.append(f"its {count} spectra are taken to be at the job's {count} momenta, in order.")

@@ -1,13 +1,13 @@
 """The points of one data file, in the units of the figures."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from symetts_hpc.job import Job
-from symetts_hpc.job.keys.data import Data
+from symetts_hpc.job.keys.data import Channel, Data
 from symetts_hpc.job.laboratory import BARE, conditions
 from symetts_hpc.measured.headings import CURVES
 from symetts_hpc.measured.units import FIGURE_UNITS
@@ -37,6 +37,10 @@ class Context(NamedTuple):
     """The job's field if it has exactly one, and otherwise 0."""
     obstacle: str | None = None
     """The reason why no measured spectrum can be compared with the job, if there is one."""
+    reciprocal: np.ndarray | None = None
+    """The matrix that turns (H, K, L) into a Cartesian Q, if the job has a lattice."""
+    is_polarized: bool = False
+    """Whether a column "channel" of the file at hand numbers the channels of polarized neutrons."""
 
     @classmethod
     def of(cls, job: Job) -> "Context":
@@ -51,7 +55,16 @@ class Context(NamedTuple):
             return context
         if path.powder:
             return context._replace(momenta=("q",), path=np.array(path.q)[:, :1])
-        return context._replace(momenta=("h", "k", "l"), path=np.array(path.q))
+        return context._replace(
+            momenta=("h", "k", "l"), path=np.array(path.q), reciprocal=np.array(path.reciprocal)
+        )
+
+
+class Span(NamedTuple):
+    """The range of momenta over which each row is averaged. It is centred on the row's own momentum."""
+
+    direction: tuple[float, ...]
+    width: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,13 @@ class Measured:
     reference: "Measured | None" = None
     several_fields: bool = False
     """Whether the file was measured at several strengths of the field. A part of its rows keeps this."""
+    spans: tuple[Span, ...] = ()
+    energy_width: float = 0.0
+    """The width of the range of energies over which each row is averaged."""
+    channels: Mapping[int, Channel] = field(default_factory=dict)
+    """What polarized neutrons have measured in the rows with each number in the column "channel"."""
+    monitor: float = 0.0
+    """The monitor count to which the intensities are normalized, if the file has a monitor."""
 
     def __len__(self) -> int:
         return len(self.columns["error"])
@@ -96,7 +116,23 @@ class Measured:
     def momenta(self) -> list[str]:
         return [name for name in "hklq" if name in self.columns]
 
+    @property
+    def axes(self) -> list[str]:
+        """The columns that say where a row was measured."""
+        return [
+            name
+            for name in (*self.momenta, "energy", "field", "temperature", "channel")
+            if name in self.columns
+        ]
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the rows are raw counts, divided by the column "exposure"."""
+        return "exposure" in self.columns
+
     def unit(self, name: str) -> str:
+        if name == "channel":
+            return ""
         if name == "q":
             return "1/Å"
         if name in self.momenta:

@@ -9,23 +9,25 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from symetts_hpc.errors import InputError
-from symetts_hpc.job.keys.data import Data
+from symetts_hpc.job.keys.data import Channel, Data
 from symetts_hpc.job.toml_text import shorten
-from symetts_hpc.measured import quantum_design, units
+from symetts_hpc.measured import counts, instrument, quantum_design, triple_axis, units
 from symetts_hpc.measured.binning import binned
 from symetts_hpc.measured.columns import Unclear, advice, choose, listed
-from symetts_hpc.measured.files import contents, read_bytes
+from symetts_hpc.measured.files import QUANTUM_DESIGN, contents, read_bytes
 from symetts_hpc.measured.headings import CURVE_OF, CURVES, Heading, line_with_offset
+from symetts_hpc.measured.instrument_file import Contents
 from symetts_hpc.measured.momenta import momenta
 from symetts_hpc.measured.naming import partly_named
 from symetts_hpc.measured.points import Context, Measured
 from symetts_hpc.measured.spreadsheet import Sheet, read_sheet
 from symetts_hpc.measured.stated_units import other_unit
-from symetts_hpc.models.units import FIELD_UNITS, Quantity
+from symetts_hpc.models.units import FIELD_UNITS
 
 EMPTY = 1e19
 """A number of this magnitude or more is an empty bin, which programs mark by −1e20 or −1e30."""
@@ -39,18 +41,10 @@ _MOMENTUM_UNITS = {
     ("q",): ("1/Å", "1/A", "Å-1", "A-1", "1/Angstrom", "Angstrom-1"),
 }
 _COUNTED = "cnts", "counts", "detector"
-
-
-def _in_figure_units(name: str, key: str, typed: Quantity, context: Context) -> float:
-    """Convert the value of a [[data]] `key` to the unit of the column `name`, such as "field"."""
-    if typed.value and bool(typed.unit) != context.has_units:
-        example = f'as in "{typed.value:g} {units.FIGURE_UNITS[name]}"'
-        wanted = example if context.has_units else "as a bare number"
-        raise ValueError(f"{key} = {typed}: write it as the couplings are written, {wanted}")
-    try:
-        return typed.value * units.axis_factor(name, typed.unit, context.g) if typed.unit else typed.value
-    except ValueError as error:
-        raise ValueError(f"{key} = {typed}: {error}") from None
+MANY_ZEROS, FEW_COUNTS = 0.05, 20
+"""A file is advised to use Poisson's statistics if this share of it is 0 ± 0, or if it has so few counts.
+Weights from √N lower a fit by about one count."""
+_SAY_POISSON = 'If they are counts, write statistics = "poisson" under [[data]].'
 
 
 class _Reader:
@@ -61,7 +55,7 @@ class _Reader:
         self.measured, self.places = choose(sheet, context)
         self.headings = {name: sheet.headings[place] for name, place in self.places.items()}
         self.quantity = CURVE_OF.get(self.measured, self.measured)
-        self.arbitrary = False
+        self.arbitrary, self.monitor = False, 0.0
 
     def _unit_factor(self, name: str, unit: str) -> float:
         if name in CURVE_OF and units.is_arbitrary(unit):
@@ -71,7 +65,7 @@ class _Reader:
             raise ValueError(
                 "a bare number is per spin; give its unit in `columns`, or remove spins_per_formula"
             )
-        if name in ("intensity", "monitor") or units.is_bare(unit):
+        if name in ("intensity", "monitor", "channel") or units.is_bare(unit):
             return 1.0
         if name in "hklq" or name.startswith("axis"):
             if units.plain(unit) not in map(units.plain, known := _MOMENTUM_UNITS[self.context.momenta]):
@@ -113,7 +107,7 @@ class _Reader:
             return factor * np.abs(raw["error"] * values) / 100
         if heading:
             return np.abs(raw["error"]) * self._factor(name, heading._replace(unit=heading.unit or own.unit))
-        if own.word in _COUNTED and np.all((values >= 0) & (values % 1 == 0) | np.isnan(values)):
+        if own.word in _COUNTED and counts.are_whole(values):
             return np.sqrt(np.maximum(values, 1))
         return np.full(len(values), np.nan)
 
@@ -127,6 +121,39 @@ class _Reader:
                     f"{np.nanmin(own):g} to {np.nanmax(own):g}."
                 )
 
+    def _has_counts(self, raw: dict[str, np.ndarray]) -> bool:
+        """Whether the rows are to be fitted by a Poisson likelihood."""
+        entry, own = self.entry, self.headings[self.measured]
+        if entry.statistics and self.measured != "intensity":
+            raise ValueError("statistics goes with intensities, and it holds none; remove that key")
+        if entry.statistics == "poisson" and entry.error:
+            raise ValueError('statistics = "poisson" sets the errors itself; remove the key error')
+        if entry.statistics or self.measured != "intensity" or entry.error or "error" in raw:
+            return entry.statistics == "poisson"
+        if (whole := counts.are_whole(raw["intensity"])) and own.word not in _COUNTED:
+            self.notes.append(f"its intensities are whole numbers. {_SAY_POISSON}")
+        return whole and own.word in _COUNTED
+
+    def _doubt_counts(self, found: np.ndarray) -> None:
+        few = found[(found > 0) & (found < FEW_COUNTS)]
+        if len(few) and np.median(np.abs(few - few.round())) > 0.1:
+            self.notes.append(
+                "its values and errors give no whole counts, so the Poisson likelihood is only rough."
+            )
+
+    def _advise_counts(self, values: np.ndarray, errors: np.ndarray) -> None:
+        zeros = np.count_nonzero((values == 0) & (errors == 0))
+        if zeros > MANY_ZEROS * len(values):
+            self.notes.append(
+                f"{zeros} of {len(values)} rows are 0 ± 0, and are left out as empty. {_SAY_POISSON}"
+            )
+        elif (
+            counts.are_whole(values)
+            and np.nanmedian(values) < FEW_COUNTS
+            and np.allclose(errors**2, values, 0.05, 1.01)
+        ):
+            self.notes.append(f"weights from the square root of so few counts bias a fit. {_SAY_POISSON}")
+
     def columns(self) -> dict[str, np.ndarray]:
         """The chosen columns in the units of the figures, without the rows that have an empty cell or bin."""
         raw = dict(zip(self.places, self.sheet.numbers(list(self.places.values())), strict=True))
@@ -135,12 +162,26 @@ class _Reader:
         used = [key for key in raw if key != "error" and key not in typed]
         columns = {key: raw[key] * self._factor(key, self.headings[key]) for key in used}
         for key, value in typed.items():
-            columns[key] = np.full(len(self.sheet.rows), _in_figure_units(key, key, value, self.context))
+            columns[key] = np.full(
+                len(self.sheet.rows),
+                units.in_figure_units(key, key, value, self.context.has_units, self.context.g),
+            )
             if key in raw:
                 self._note_overruled(key, raw[key], columns[key])
         whole, errors = np.logical_and.reduce(np.isfinite(list(columns.values()))), self._errors(raw)
-        if "error" in raw and (raw["error"] > 0).any():  # then 0 ± 0 is an empty bin
+        if self._has_counts(raw):
+            stated = errors if "error" in raw else np.sqrt(np.abs(raw["intensity"]))
+            if "error" not in raw and not counts.are_whole(raw["intensity"]):
+                raise ValueError(
+                    'statistics = "poisson" needs whole counts, or errors from which they follow'
+                )
+            columns["exposure"] = counts.exposures(raw["intensity"], stated)
+            errors = np.sqrt(np.maximum(raw["intensity"] * columns["exposure"], 1)) / columns["exposure"]
+            self._doubt_counts(raw["intensity"] * columns["exposure"])
+        elif "error" in raw and (raw["error"] > 0).any():  # then 0 ± 0 is an empty bin
             whole &= (raw[self.measured] != 0) | (raw["error"] > 0)
+            if self.measured == "intensity" and not self.entry.statistics:
+                self._advise_counts(raw["intensity"], raw["error"])
         if "monitor" in raw and (raw["monitor"] > 0).any():
             whole &= raw["monitor"] > 0
         if not whole.any():
@@ -166,7 +207,10 @@ class _Reader:
             first = ", ".join(f"{part:g}" for part in found[0])
             self.notes.append(f"it names {line}, and starts at ({first}) here; q under [[data]] sets that.")
         if ((monitor := columns.pop("monitor", np.zeros(1))) > 0).all():
-            columns |= {key: columns[key] * monitor.mean() / monitor for key in ("intensity", "error")}
+            self.monitor = float(monitor.mean())
+            columns |= {key: columns[key] * self.monitor / monitor for key in ("intensity", "error")}
+            if "exposure" in columns:
+                columns["exposure"] = columns["exposure"] * monitor / self.monitor
         return columns | dict(zip(names, found.T, strict=True))
 
     def curve(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -225,7 +269,7 @@ class _Reader:
                 f"{shorten(each.text)!r} as the {name.replace('_', ' ')}"
                 for name, each in self.headings.items()
             )
-            yield f"it comes from Quantum Design's {model}, and is read with {chosen}."
+            yield f"it comes from {model}, and is read with {chosen}."
         elif unused := listed(
             [each for i, each in enumerate(self.sheet.headings) if i not in places.values()]
         ):
@@ -251,7 +295,9 @@ def _selected(points: Measured, context: Context, notes: list[str]) -> Measured:
             name = "field"
         elif unit and (points.is_curve or (unit.endswith("K") and counts["temperature"] > 1)):
             name = "temperature"
-        low, high = sorted(_in_figure_units(name, "range", end, context) for end in ends)
+        low, high = sorted(
+            units.in_figure_units(name, "range", end, context.has_units, context.g) for end in ends
+        )
         values = points.columns.get(name, np.full(len(points), np.nan))
         if not (inside := (low - 1e-9 * abs(low) <= values) & (values <= high + 1e-9 * abs(high))).any():
             raise ValueError(f"no row has its {name} within `range`")
@@ -262,30 +308,50 @@ def _selected(points: Measured, context: Context, notes: list[str]) -> Measured:
     return binned(points, points.entry.bins, notes) if points.entry.bins else points
 
 
-def _table(path: Path, entry: Data, notes: list[str]) -> tuple[Sheet, dict[str, float]]:
-    """The table of a file, and the masses in its header."""
-    lines, masses, ragged = contents(read_bytes(path), entry.sheet, notes)
-    return read_sheet(
-        lines, entry.columns if isinstance(entry.columns, tuple) else None, notes, ragged
-    ), masses
+class _Chosen(NamedTuple):
+    sheet: Sheet
+    instrument: str | None = None
+    channels: tuple[Channel | None, ...] = ()
+
+
+def _chosen(sheet: Sheet, file: Contents, entry: Data, context: Context, notes: list[str]) -> _Chosen:
+    """Apply the job's `columns`, and what is known about the program that wrote the file."""
+    if isinstance(entry.columns, tuple):
+        return _Chosen(sheet)
+    named = partly_named(sheet.headings, entry.columns, notes) if entry.columns else sheet.headings
+    if file.program in triple_axis.FORMATS:
+        needs_q = len(context.momenta) == 3 and not entry.q
+        sheet, channels = triple_axis.plain_sheet(sheet, named, file, needs_q, notes)
+        return _Chosen(sheet, f"a triple-axis spectrometer, in {file.program}", channels)
+    named, model = quantum_design.chosen(sheet, named, notes)
+    return _Chosen(sheet._replace(headings=named), model and f"Quantum Design's {model}")
+
+
+def _suited(context: Context, sheet: Sheet, entry: Data, program: str) -> Context:
+    """The context for one file. If the job lists no momenta, a file that has only |Q| is a powder's."""
+    names = {
+        "hkl" if each.direction or each.name in ("h", "k", "l") else each.name for each in sheet.headings
+    }
+    is_powder = ("q" in names or entry.powder) and "hkl" not in names and not entry.q
+    if is_powder and len(context.momenta) == 3:
+        if len(context.path) and not any(map(names.__contains__, CURVES)) and (program or entry.powder):
+            raise ValueError("it holds a powder's |Q|, and the job has a path q; give the job powder = [...]")
+        if not len(context.path):
+            context = context._replace(momenta=("q",), path=np.zeros((0, 1)))
+    return context._replace(is_polarized=program in triple_axis.FORMATS or bool(entry.polarization))
 
 
 def _read(path: Path, entry: Data, context: Context, usual_masses: dict[str, float | None]) -> Measured:
     notes: list[str] = []
-    sheet, masses = _table(path, entry, notes)
-    entry = entry.model_copy(
-        update={key: value for key, value in (usual_masses | masses).items() if not getattr(entry, key)}
-    )
+    file = contents(read_bytes(path), entry.sheet, notes)
+    listed_columns = entry.columns if isinstance(entry.columns, tuple) else None
+    sheet = read_sheet(file.lines, listed_columns, notes, file.program == QUANTUM_DESIGN)
+    masses = {**usual_masses, **file.masses}
+    entry = entry.model_copy(update={key: value for key, value in masses.items() if not getattr(entry, key)})
     try:
-        named = (
-            partly_named(sheet.headings, entry.columns, notes)
-            if isinstance(entry.columns, dict)
-            else sheet.headings
-        )
-        named, model = (
-            (named, None) if isinstance(entry.columns, tuple) else quantum_design.chosen(sheet, named, notes)
-        )
-        reader = _Reader(sheet := sheet._replace(headings=named), entry, context, notes)
+        sheet, model, channels = _chosen(sheet, file, entry, context, notes)
+        sheet, widths = instrument.with_ranges(sheet, file.ranges, entry, context)
+        reader = _Reader(sheet, entry, context := _suited(context, sheet, entry, file.program), notes)
         columns = reader.columns()
         columns = reader.curve(columns) if reader.quantity in CURVES else reader.spectrum(columns)
     except Unclear as error:
@@ -296,6 +362,10 @@ def _read(path: Path, entry: Data, context: Context, usual_masses: dict[str, flo
         notes.append("its unit is arbitrary, so its scale is free.")
         entry = entry.model_copy(update={"scale": "free"})
     points = Measured(path.name, sheet.title, reader.quantity, columns, context.has_units, entry)
+    points = instrument.with_spans(replace(points, monitor=reader.monitor), widths)
+    points = instrument.with_channels(instrument.masked(points, context, notes), channels, notes)
+    if not points.is_curve and {"q", "q2"} & set(entry.backgrounds):
+        points = points.with_columns(size=instrument.size_of_q(points, context))
     points = _selected(points, context, notes)
     fields = np.abs(points.columns.get("field", np.zeros(1)))
     points = replace(

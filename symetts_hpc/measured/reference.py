@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symetts_hpc.measured.comparison import ALIKE, abscissa, groups
+from symetts_hpc.measured.comparison import ALIKE, abscissa, groups, momentum_axis
 from symetts_hpc.measured.points import Measured, merged
 
 SAME_SETTING = 2e-3
@@ -60,13 +60,68 @@ def reference_errors(reference: Measured, rows: Measured) -> np.ndarray:
     return factor * interpolated(reference, rows)[1]
 
 
+def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
+    """A measured background at each row, its error, and whether it covers the row.
+
+    A map is interpolated linearly. A scan holds at every value of what it does not vary.
+    """
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.spatial import QhullError
+
+    axes = [name for name in ("energy", momentum_axis(reference)) if np.ptp(reference.columns[name]) > 0.01]
+    if len(axes) < 2:
+        axis = abscissa(reference)
+        return _along(reference, axis, rows.columns[axis])
+    own, wanted = (np.transpose([each.columns[name] for name in axes]) for each in (reference, rows))
+    table = np.transpose([reference.values, np.nan_to_num(reference.columns["error"])])
+    try:
+        found = LinearNDInterpolator(own, table, rescale=True)(wanted + 1e-9 * (own.mean(axis=0) - wanted)).T
+    except QhullError:
+        raise ValueError(
+            f"its reference {reference.name} is neither a scan along one axis nor a map"
+        ) from None
+    return np.vstack([np.nan_to_num(found), np.isfinite(found[0])])
+
+
+def _with_background(points: Measured, reference: Measured, notes: list[str]) -> Measured:
+    """Give a spectrum the column "reference". A polarized channel takes the same one of the reference."""
+    if reference.momenta != points.momenta:
+        raise ValueError(f"it and its reference {reference.name} must both be a crystal's or both a powder's")
+    found, numbers = np.zeros((3, len(points))), points.columns.get("channel", np.zeros(len(points)))
+    for number in np.unique(numbers):
+        theirs = reference.columns.get("channel", np.full(len(reference), number)) == number
+        if theirs.any():
+            found[:, numbers == number] = _on_spectrum(reference.only(theirs), points.only(numbers == number))
+    values, errors, covered = found
+    factor = points.monitor / reference.monitor if points.monitor and reference.monitor else 1.0
+    errors = errors * factor * (reference.entry.scale if isinstance(reference.entry.scale, float) else 1.0)
+    _require_cover(covered, reference, "energy and momentum", notes)
+    if points.has_counts and np.sum(errors**2) > 0.2 * np.sum(points.columns["error"] ** 2):
+        notes.append(
+            f"the Poisson likelihood ignores the noise of {reference.name}, so the fit's errors are too "
+            "small. "
+            'With enough counts, statistics = "gaussian" includes it.'
+        )
+    points = points.with_columns(reference=factor * values, error=np.hypot(points.columns["error"], errors))
+    return replace(points.only(covered > 0), reference=reference)
+
+
+def _require_cover(covered: np.ndarray, reference: Measured, axis: str, notes: list[str]) -> None:
+    if not covered.any():
+        raise ValueError(f"its reference {reference.name} covers the {axis} of none of its rows")
+    if not covered.all():
+        notes.append(f"{np.count_nonzero(covered == 0)} rows lie outside {reference.name}, and are left out.")
+
+
 def with_reference(points: Measured, reference: Measured, notes: list[str]) -> Measured:
     """Keep the rows that the reference covers, and add its errors to theirs."""
-    if not points.is_curve or reference.quantity != points.quantity:
+    if points.quantity == "energy" or reference.quantity != points.quantity:
         raise ValueError(
             f"it holds the {points.quantity}, and its reference the {reference.quantity}; both must "
-            "hold the same static quantity"
+            "hold the same static quantity, or intensities"
         )
+    if not points.is_curve:
+        return _with_background(points, reference, notes)
     if (axis := abscissa(reference)) not in points.columns:
         raise ValueError(f"its reference runs along the {axis}; give the {axis} under [[data]]")
     if points.arbitrary and not reference.arbitrary and reference.entry.scale is None:
@@ -75,10 +130,7 @@ def with_reference(points: Measured, reference: Measured, notes: list[str]) -> M
             "sample's mass and molar_mass, or a scale for the reference"
         )
     _, _, covered, matches = interpolated(reference, points)
-    if not covered.any():
-        raise ValueError(f"its reference {reference.name} covers the {axis} of none of its rows")
-    if not covered.all():
-        notes.append(f"{np.count_nonzero(covered == 0)} rows lie outside {reference.name}, and are left out.")
+    _require_cover(covered, reference, axis, notes)
     if not matches.all():
         notes.append(f"{reference.name} was measured at another {_OTHER[axis]}, and is used all the same.")
     points = points.with_columns(error=np.hypot(points.columns["error"], reference_errors(reference, points)))

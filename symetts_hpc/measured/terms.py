@@ -14,11 +14,13 @@ from symetts_hpc.errors import BadKey
 from symetts_hpc.job.keys.data import VARIABLE_KEYS, Modes
 from symetts_hpc.job.laboratory import CURIE
 from symetts_hpc.measured import lattice_heat
+from symetts_hpc.measured.counts import Likelihood
 from symetts_hpc.measured.points import Measured
 from symetts_hpc.measured.reference import interpolated
 from symetts_hpc.measured.units import moment_per_susceptibility
 from symetts_hpc.models.units import kelvin_per
 
+MOST_SCORINGS = 100
 PART = "part: "
 """The columns of a model's line that hold its parts have names that start with this."""
 
@@ -39,9 +41,11 @@ def check_terms(points: Measured, key: str) -> None:
     entry = points.entry
     if entry.curie is not None and not points.is_curve:
         raise BadKey(key, "curie goes with a static quantity, such as a susceptibility; remove it")
-    if entry.background == "phonons" and points.quantity != "specific_heat":
+    if {"q", "q2"} & set(entry.backgrounds) and points.quantity != "intensity":
+        raise BadKey(key, 'a background in Q goes with intensities; use "constant" or "linear"')
+    if "phonons" in entry.backgrounds and points.quantity != "specific_heat":
         raise BadKey(key, 'background = "phonons" goes with a specific heat; use "constant" or "linear"')
-    if (entry.curie or entry.background == "phonons") and "temperature" not in points.columns:
+    if (entry.curie or "phonons" in entry.backgrounds) and "temperature" not in points.columns:
         raise BadKey(key, "curie and phonons need a temperature, and the file has none; give it here")
     for name in (each for each in VARIABLE_KEYS if getattr(entry, each)):
         own = getattr(entry, name)
@@ -106,25 +110,38 @@ def _of_other_matter(points: Measured) -> Iterator[Term]:
             )
     if reference := points.reference:
         factor = None if reference.entry.scale == "free" else float(reference.entry.scale or 1)
-        yield Term("reference", "", interpolated(reference, points)[0], factor, "reference")
+        shape = interpolated(reference, points)[0] if points.is_curve else points.columns["reference"]
+        yield Term("reference", "", shape, factor, "reference")
 
 
 def _backgrounds(points: Measured) -> list[Term]:
-    kind, unit, shape = points.entry.background, points.unit(points.quantity), np.ones(len(points))
-    if kind is None:
-        return []
-    if kind == "phonons":
+    """Each polarized channel has its own, since nuclei scatter mostly without a spin flip."""
+    kinds, fixed, found = set(points.entry.backgrounds), points.entry.background, []
+    unit, shape = points.unit(points.quantity), np.ones(len(points))
+    if "phonons" in kinds:
         temperature = points.columns["temperature"]
-        return [Term(f"phonons_T{n}", f"{unit} per K^{n}", temperature**n, None, "phonons") for n in (3, 5)]
+        found += [Term(f"phonons_T{n}", f"{unit} per K^{n}", temperature**n, None, "phonons") for n in (3, 5)]
     if points.quantity == "magnetization":  # a constant susceptibility, as of a diamagnetic holder
         unit = points.unit("susceptibility")
         shape = moment_per_susceptibility(shape * points.columns.get("field", 0.0), points.has_units)
-    found = [Term("background", unit, shape, None if isinstance(kind, str) else kind)]
-    if kind == "linear":
+    if isinstance(fixed, float):
+        return [Term("background", unit, shape, fixed)]
+    found += [Term("background", unit, shape, None)] if kinds - {"phonons"} else []
+    if "linear" in kinds:
         axis = "temperature" if points.is_curve else "energy"
-        slope = shape * points.columns.get(axis, 0)
-        found.append(Term("slope", f"{unit} per {points.unit(axis)}", slope, None))
-    return found
+        found.append(
+            Term("slope", f"{unit} per {points.unit(axis)}", shape * points.columns.get(axis, 0), None)
+        )
+    for kind, power in ("q", 1), ("q2", 2):
+        if kind in kinds:
+            per = f"{unit} per ({points.unit('k' if points.momenta == ['k'] else 'q')})^{power}"
+            found.append(
+                Term(f"background_{kind}", per.removesuffix("^1"), points.columns["size"] ** power, None)
+            )
+    if len(points.channels) < 2:
+        return found
+    rows = {number: points.columns["channel"] == number for number in points.channels}
+    return [t._replace(name=f"{t.name}_{n}", shape=t.shape * own) for n, own in rows.items() for t in found]
 
 
 def terms(points: Measured, model: np.ndarray) -> list[Term]:
@@ -154,23 +171,63 @@ class FileFit:
     `coefficients` are those of all `terms`, and the first is the scale. `free` marks the fitted ones.
     `design[row, free term]` is the weighted design matrix, and `inverse` is its pseudo-inverse.
     `gains` are the derivatives of the weighted `residuals` by the unscaled model in the same row.
+
+    For raw counts, the coefficients minimize the deviance, and `weights` only says which rows count. The
+    squares of the `residuals` then add up to the deviance. With `pearson`, they are Pearson's, from whose
+    weights the errors follow.
     """
 
-    def __init__(self, points: Measured, model: np.ndarray, weights: np.ndarray) -> None:
-        self.points, self.terms, self.weights = points, terms(points, model), weights
+    def __init__(
+        self, points: Measured, model: np.ndarray, weights: np.ndarray, pearson: bool = False
+    ) -> None:
+        self.points, self.terms = points, terms(points, model)
         self.free = np.array([each.fixed is None for each in self.terms])
-        shapes = np.array([each.shape for each in self.terms])
-        self.design = (shapes[self.free] * weights).T
+        self._shapes = np.array([each.shape for each in self.terms])
+        self.coefficients = np.array([each.fixed or 0.0 for each in self.terms])
+        if points.has_counts:  # Weights from the mean count give a start that has no bias.
+            exposure = points.columns["exposure"] * (weights > 0)
+            weights = np.sqrt(exposure)
+        self._weigh(weights)
+        self.coefficients[self.free] = self.inverse @ (weights * (points.values - self.prediction))
+        self.residuals = weights * (self.prediction - points.values)
+        self.chi_squared = float(self.residuals @ self.residuals)
+        self.deviance: float | None = None
+        if points.has_counts:
+            best = self._most_likely(exposure)
+            self.residuals, weights = best.pearson() if pearson else best.roots()
+            self.chi_squared, self.deviance = best.chi_squared, best.deviance
+            self._weigh(weights)
+        self.gains = weights * self.coefficients[0]
+
+    @property
+    def prediction(self) -> np.ndarray:
+        return self.coefficients @ self._shapes
+
+    def _weigh(self, weights: np.ndarray) -> None:
+        self.weights, self.design = weights, (self._shapes[self.free] * weights).T
         # The columns are normalized first, since terms such as T³ and T⁵ differ by orders of magnitude.
         norms = np.linalg.norm(self.design, axis=0) + 1e-300
         self.inverse = np.linalg.pinv(self.design / norms, 1e-10) / norms[:, None]
 
-        self.coefficients = np.array([each.fixed or 0.0 for each in self.terms])
-        self.coefficients[self.free] = self.inverse @ (weights * (points.values - self.coefficients @ shapes))
-        self.prediction = self.coefficients @ shapes
-        self.residuals = weights * (self.prediction - points.values)
-        self.chi_squared = float(self.residuals @ self.residuals)
-        self.gains = weights * self.coefficients[0]
+    def _most_likely(self, exposure: np.ndarray) -> Likelihood:
+        """Fisher's scoring. A step that does not lower the deviance is halved."""
+        best = Likelihood(self.points.values, exposure, self.prediction)
+        for _ in range(MOST_SCORINGS):
+            residuals, weights = best.pearson()
+            self._weigh(weights)
+            step = -self.inverse @ residuals
+            while np.sum((self.design @ step) ** 2) > 1e-10:
+                trial = Likelihood(
+                    self.points.values, exposure, self.prediction + step @ self._shapes[self.free]
+                )
+                if trial.deviance < best.deviance:
+                    break
+                step /= 2
+            else:
+                break
+            self.coefficients[self.free] += step
+            best = trial
+        return best
 
     def predicted(self, rows: Measured, model: np.ndarray) -> np.ndarray:
         """The prediction with these coefficients for other `rows`, or for another `model` in those rows."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import constants
 
 from symetts_hpc.job.keys.data import Data
-from symetts_hpc.models.units import converted, parse_unit
+from symetts_hpc.models.units import Quantity, converted, parse_unit
 
 FIGURE_UNITS = {
     "energy": "meV",
@@ -88,6 +88,17 @@ def axis_factor(name: str, unit: str, g: float | None) -> float:
     """The factor that converts an energy, a field or a temperature to the unit of the figures."""
     known = parse_unit(_GAUSS.get(unit.lower(), unit) if name == "field" else unit)
     return converted(1.0, known, FIGURE_UNITS[name], None if name == "temperature" else g)
+
+
+def in_figure_units(name: str, key: str, typed: Quantity, has_units: bool, g: float | None) -> float:
+    """Convert the value of a [[data]] `key` to the unit of the column `name`, such as "field"."""
+    if typed.value and bool(typed.unit) != has_units:
+        wanted = f'as in "{typed.value:g} {FIGURE_UNITS[name]}"' if has_units else "as a bare number"
+        raise ValueError(f"{key} = {typed}: write it as the couplings are written, {wanted}")
+    try:
+        return typed.value * axis_factor(name, typed.unit, g) if typed.unit else typed.value
+    except ValueError as error:
+        raise ValueError(f"{key} = {typed}: {error}") from None
 
 
 def _no_unit_of(name: str) -> ValueError:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symetts_hpc.calculation.polarization import Polarization
 from symetts_hpc.campaign.storage.files import replacing, writing
 from symetts_hpc.errors import BadKey, InputError
 from symetts_hpc.job import Job
@@ -26,6 +27,7 @@ from symetts_hpc.measured.points import Context, Measured, merged, obstacle_to_s
 from symetts_hpc.measured.reading import read_measured
 from symetts_hpc.measured.reference import with_reference
 from symetts_hpc.measured.terms import check_terms
+from symetts_hpc.models.presets import AZURITE_CRYSTAL
 
 COPIES, INDEX = "measured-data", "measured-data.toml"
 """The folder of the copies in a run's directory, and the job file there that refers to them."""
@@ -65,10 +67,15 @@ def context_of(template: Template) -> Context:
         file = file_of(template.tables())
         scale, table = material(file).scale, file.structure_factor or schema.StructureFactor()
         field = only_value(file, "field") or 0.0
-    plane, crystal = bool(file.model.cells), bool(table.q or table.powder or file.neutrons.model_fields_set)
+    # Couplings between chains need the key `chain` even if the spectra are at bare momenta k.
+    described = file.neutrons.model_fields_set - ({"chain"} if file.interchain.couplings else set())
+    plane, crystal = bool(file.model.cells), bool(table.q or table.powder or (described and not table.k))
     obstacle = obstacle_to_spectra(plane, crystal, table.solver == "static")
     own = np.reshape(table.k if isinstance(table.k, tuple) and not plane else [], (-1, 1))
     context = Context(scale is not None, ("k",), own, field=field, obstacle=obstacle)
+    usual: Any = AZURITE_CRYSTAL["lattice"] if file.model.name == "azurite" else None
+    if lattice := file.neutrons.lattice or usual:
+        context = context._replace(reciprocal=lattice.reciprocal((0, 0, 1)))
     if table.powder:
         return context._replace(momenta=("q",), path=np.reshape(table.powder, (-1, 1)))
     if crystal:
@@ -85,7 +92,10 @@ def _with_its_reference(points: Measured, folder: Path, context: Context) -> Mea
         shared = {key: getattr(entry, key) for key in keys if key not in own.model_fields_set}
         return read_measured(folder / own.file, context, own.model_copy(update=shared), masses)
 
-    reference = read("spins_per_formula", "susceptibility")
+    is_placed = points.is_curve or own.model_fields_set & {"k", "q", "powder"}
+    reference = read(
+        "spins_per_formula", "susceptibility", *(() if is_placed else ("k", "q", "powder", "integrate"))
+    )
     if (reference.quantity, points.quantity) == ("susceptibility", "magnetization") and entry.field:
         reference = read("spins_per_formula", "susceptibility", "field")  # M/H needs a field to become M
     for key, unit in ("mass", "mg"), ("molar_mass", "g/mol"):
@@ -131,7 +141,19 @@ def with_momenta(tables: Tables, data: Sequence[Measured]) -> Tables:
     wants_spectrum = tables.keys() & {"structure_factor", "neutrons"}
     if not spectra or not wants_spectrum or table.keys() & {"k", "q", "powder"}:
         return tables
-    return tables | {"structure_factor": table | momentum_keys(spectra[0].momenta, momenta_of(spectra)[0])}
+    spectra = [each for each in spectra if each.momenta == spectra[0].momenta]
+    tables = tables | {"structure_factor": table | momentum_keys(spectra[0].momenta, momenta_of(spectra)[0])}
+    if (listed := polarizations_of(spectra)) and "neutrons" in tables:
+        tables["neutrons"] = {"polarization": polarization_keys(listed)} | tables["neutrons"]
+    return tables
+
+
+def polarizations_of(data: Sequence[Measured]) -> tuple[Polarization, ...]:
+    return tuple(dict.fromkeys(each.polarization for points in data for each in points.channels.values()))
+
+
+def polarization_keys(listed: Sequence[Polarization]) -> list[Any]:
+    return [each if isinstance(each, str) else list(each) for each in listed]
 
 
 def job_with_data(template: Template) -> tuple[Job, list[Measured]]:

@@ -33,10 +33,12 @@ class Recipe(NamedTuple):
         """The same recipe with other values for some attributes of its magnet."""
         return self._replace(magnet=replace(self.magnet, **attributes))  # type: ignore[arg-type]
 
-    def point(self, like: Point, field: float, method: Method) -> tuple[Point, np.ndarray]:
+    def point(
+        self, like: Point, field: float, method: Method, upright: bool = False
+    ) -> tuple[Point, np.ndarray]:
         """The static point of this magnet at the size and temperature of `like`, and its spins' frame."""
         at_most = "u1" if field and self.symmetry == "su2" else self.symmetry
-        _, chain, symmetry, factor, frame = in_field(self.magnet, like.chain, field, at_most)
+        _, chain, symmetry, factor, frame = in_field(self.magnet, like.chain, field, at_most, upright)
         cooling = method.cooling(chain, like.beta, self.overrides)
         point = Point(
             chain, field, like.beta, method, symmetry, cooling, None, like.tolerance, like.effort, factor

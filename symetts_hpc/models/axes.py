@@ -159,18 +159,19 @@ class InField(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def in_field(magnet: Magnet, shape: Chain, h: float, at_most: SymmetryName) -> InField:
+def in_field(magnet: Magnet, shape: Chain, h: float, at_most: SymmetryName, upright: bool = False) -> InField:
     """Return the magnet in the field h, on the lattice of `shape` and in the frame of its symmetry.
 
     With U(1), the part of the field that couples to the total Sz is kept out of the chain, as `Point.zeeman`.
     The z axis is chosen along that field, so that only sectors with Sz ≥ 0 need to be searched. An XXZ model
-    does not change when z is reversed, so it keeps the job's z.
+    does not change when z is reversed, so it keeps the job's z unless it must be `upright`. Its chirality
+    does change, and polarized neutrons see that.
     """
     largest, frame = largest_symmetry(magnet, h)
     symmetry = max(largest, at_most, key=SYMMETRIES.index)
     conserved = symmetry == "u1" or (symmetry == "su2" and not h)  # local fields may have cancelled h
     factor = float(cleaned(magnet.moments @ frame[2], 1.0).mean()) if conserved else 0.0
-    if h * factor < 0 and not magnet.is_xxz:
+    if h * factor < 0 and (upright or not magnet.is_xxz):
         frame, factor = frame * [[-1], [1], [-1]], -factor
     chain = replace(shape, cell=magnet.cell(frame, h, h * factor))
     return InField(h, chain, symmetry, factor, tuple(map(tuple, (frame + 0.0).tolist())))

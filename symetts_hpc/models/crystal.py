@@ -64,6 +64,27 @@ class Ion:
         return f"{self.element}{self.charge}+"
 
 
+@dataclass(frozen=True)
+class FormFactor:
+    """A user's own F = <j0> + j2_weight <j2>, with the coefficients in the form of Brown's tables."""
+
+    j0: tuple[float, ...]
+    j2: tuple[float, ...]
+    j2_weight: float
+
+    def at(self, momentum: np.ndarray) -> np.ndarray:
+        square = (momentum / (4 * math.pi)) ** 2
+
+        def expansion(terms: tuple[float, ...]) -> np.ndarray:
+            return np.exp(-np.outer(square, terms[1::2])) @ terms[:-1:2] + terms[-1]
+
+        return expansion(self.j0) + self.j2_weight * square * expansion(self.j2 or (0.0,))
+
+    def __str__(self) -> str:
+        second = f", j2 = {list(self.j2)}, j2_weight = {self.j2_weight}" if self.j2 else ""
+        return f"{{j0 = {list(self.j0)}{second}}}"
+
+
 def _tabulated(element: str) -> dict[int, Any]:
     """Return P. J. Brown's fits of an element's form factors, by the charge of the ion."""
     import periodictable  # imported here, so that jobs without a crystal start faster
@@ -81,7 +102,10 @@ def parse_ion(text: object) -> Ion:
     ion = Ion(match[1].capitalize(), int(match[2]))
     if ion.charge not in (known := _tabulated(ion.element)):
         others = ", ".join(str(Ion(ion.element, charge)) for charge in sorted(known))
-        raise ValueError(f"no magnetic form factor is tabulated for {ion}; use {others or 'a magnetic ion'}")
+        own = "give its coefficients as { j0 = [A, a, B, b, C, c, D] }"
+        raise ValueError(
+            f"no magnetic form factor is tabulated for {ion}; use {others or 'a magnetic ion'}, or {own}"
+        )
     return ion
 
 
@@ -103,19 +127,21 @@ def _lande(electrons: int) -> float | None:
     return 1.5 + (spin * (spin + 1) - orbit * (orbit + 1)) / (2 * total * (total + 1))
 
 
-def lacks_moment(ion: Ion) -> bool:
+def lacks_moment(ion: Ion | FormFactor) -> bool:
     """Whether the ion has an f shell with J = 0, and therefore no g_J."""
-    electrons = _f_electrons(ion)
+    electrons = _f_electrons(ion) if isinstance(ion, Ion) else None
     return electrons is not None and _lande(electrons) is None
 
 
-def form_factor(ion: Ion, momentum: np.ndarray) -> np.ndarray:
+def form_factor(ion: Ion | FormFactor, momentum: np.ndarray) -> np.ndarray:
     """Return F at each |Q|, given in 1/Å.
 
     An f ion with a moment has the dipole form <j0> + (2/g_J − 1) <j2>. Any other ion has <j0>.
     """
     from periodictable.magnetic_ff import formfactor_0
 
+    if isinstance(ion, FormFactor):
+        return ion.at(momentum)
     if ion == Ion("Ni", 3):
         return formfactor_0(_NICKEL_3, momentum)
     entry, electrons = _tabulated(ion.element)[ion.charge], _f_electrons(ion)

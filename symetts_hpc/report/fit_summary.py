@@ -72,9 +72,10 @@ def data_table(data: Sequence[Measured]) -> Rows:
     for points in data:
         spans = []
         for name, values in points.columns.items():
-            if name != "error":
+            if name in (*points.axes, points.quantity):
                 ends = dict.fromkeys(f"{end:.4g}" for end in (values.min(), values.max()))
-                spans.append(f"{name.replace('_', ' ')} {' to '.join(ends)} {points.unit(name)}")
+                spans.append(f"{name.replace('_', ' ')} {' to '.join(ends)} {points.unit(name)}".strip())
         errors = "with errors" if np.isfinite(points.columns["error"]).any() else "no errors"
+        errors = "Poisson counts" if points.has_counts else errors
         rows.append([points.name, str(len(points)), "; ".join([*spans, errors])])
     return rows

@@ -77,6 +77,14 @@ def _sections(
     yield from curves(run, summaries, measured, style)
     yield _points_table(summary.results_table(run, summaries))
     yield tag("p", summary.results_note(job, summaries), NOTE)
+    if ordering := summary.ordering_table(job, summaries):
+        yield tag("h2", "Order between the chains")
+        yield _points_table(ordering)
+        yield tag(
+            "p",
+            "A mean field neglects fluctuations between the chains, so a real crystal orders lower.",
+            NOTE,
+        )
     if any(each.systematic for each in summaries):
         yield tag("h2", "Systematic errors")
         yield _points_table(summary.systematic_table(job, summaries))

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symetts_hpc.analysis import results, verdict
+from symetts_hpc.analysis.ordering import are_coupled, ordered_moment, orderings
 from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES
 from symetts_hpc.calculation.findings import Finding, Topic
+from symetts_hpc.calculation.limits import COLDEST_ORDER
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.job import Job
 from symetts_hpc.job.laboratory import Unit, units
@@ -133,7 +135,21 @@ def results_table(run: "Run", summaries: list[Summary]) -> Rows:
         numbers = np.array([summary.measured(name) for summary in summaries]) * unit[name].factor
         if name != "entropy" or not np.isnan(numbers[:, 0]).all():
             columns[_heading(name, unit[name])] = [with_error(*row) for row in numbers.tolist()]
+    if are_coupled(summaries[0]):
+        columns["ordered spin"] = [
+            with_error(moment, 0.0, error) for moment, error in map(ordered_moment, summaries)
+        ]
     return _point_table(job, columns)
+
+
+def ordering_table(job: Job, summaries: list[Summary]) -> Rows:
+    """The mean-field ordering temperature of coupled chains at each field. Other jobs get no rows."""
+    unit, rows = _table_units(job)["temperature"], []
+    for field, temperature, error, q, known in orderings(summaries):
+        value = f"none above {COLDEST_ORDER * unit.factor:.3g}" if known else "-"
+        value = with_error(temperature * unit.factor, 0.0, error * unit.factor) if q else value
+        rows.append([job.describe_field(field), value, f"({', '.join(f'{x:.4g}' for x in q)})" if q else "-"])
+    return [["field", _heading("mean-field ordering temperature", unit), "Q (r.l.u.)"], *rows] if rows else []
 
 
 def systematic_errors(summaries: list[Summary]) -> dict[str, np.ndarray]:

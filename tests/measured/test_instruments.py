@@ -170,7 +170,7 @@ def read(folder, content, keys=None, context=CRYSTAL):
 
 
 def assert_columns(points, expected):
-    assert points.columns.keys() == expected.keys()
+    assert points.columns.keys() - {"exposure"} == expected.keys()
     for name, values in expected.items():
         np.testing.assert_allclose(points.columns[name], values, rtol=2e-5, err_msg=name)
 
@@ -191,6 +191,7 @@ def workbook(rows, **others):
 def test_every_program_gives_the_same_cuts_and_counts_its_empty_bins(layout, tmp_path):
     points = read(tmp_path, *LAYOUTS[layout])
     assert_columns(points, CUTS)
+    assert ("exposure" in points.columns) == (layout in ("ILL", "ORNL"))
     assert any("rows have an empty cell or bin" in text for text in points.warnings)
 
 

@@ -7,9 +7,11 @@ import pytest
 
 import symetts_hpc
 from symetts_hpc.analysis.spectrum_checks import powder_findings
+from symetts_hpc.campaign.storage import directory
+from symetts_hpc.errors import InputError
 from symetts_hpc.job import parse_job
 from symetts_hpc.job.stored.schema import read_job, write_job
-from tests.cli.support import computed
+from tests.cli.support import computed, symetts
 from tests.oracles import magnet_jobs as jobs
 from tests.oracles.magnets import Dense, cartesian, lattice_vectors, random_model, toml
 
@@ -106,12 +108,18 @@ def test_an_isotropic_powder_is_the_mean_over_grains_with_q_across_the_field(see
     assert np.abs(found - exact).max() < 1e-3 * abs(exact[0])
 
 
-def test_an_anisotropic_powder_is_doubted_in_a_field_only():
+def test_an_anisotropic_powder_in_a_field_is_refused_unless_it_was_begun_earlier(tmp_path, monkeypatch):
     tables = dimer_powder(delta=0.8)
     tables["model"]["field"] = [0, "8 T"]
-    doubted = [any("real powder" in text for text in each["warnings"]) for each in computed(toml(tables))]
-    assert doubted == [False, True]
-    assert any("real powder" in text for text in parse_job(toml(tables)).warnings)
+    (job := tmp_path / "job.toml").write_text(toml(tables))
+    for command in ["check", job], ["run", job, "--out", tmp_path / "run"]:
+        outcome = symetts(*command)
+        assert (outcome.status, "own Hamiltonian" in outcome.err) == (2, True)
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(directory, "require_true_average", lambda job: None)
+        directory.register(tmp_path / "run", parse_job(toml(tables)))
+    points = computed(toml(tables), tmp_path / "run")
+    assert [any("real powder" in text for text in each["warnings"]) for each in points] == [False, True]
 
 
 def test_a_powder_that_was_stored_without_a_vertical_field_keeps_its_weights_and_is_doubted():
@@ -124,7 +132,7 @@ def test_a_powder_that_was_stored_without_a_vertical_field_keeps_its_weights_and
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("delta", [1, 0.99])
 @pytest.mark.long(every=2)
-def test_a_fit_of_a_powder_in_a_field_has_the_same_weights_or_the_same_warning(delta, tmp_path):
+def test_a_fit_of_a_powder_in_a_field_has_the_same_weights_or_is_refused(delta, tmp_path):
     energies = np.linspace(1.5, 4.5, 40)
     counts = np.exp(-4 * np.log(2) * ((energies[:, None] - TRIPLET) / 0.3) ** 2) @ [1, 2, 1]
     np.savetxt(tmp_path / "cut.txt", np.c_[1 + 0 * counts, energies, counts, 0.02 + 0 * counts])
@@ -133,11 +141,14 @@ def test_a_fit_of_a_powder_in_a_field_has_the_same_weights_or_the_same_warning(d
     tables["data"] = [
         {"file": tmp_path / "cut.txt", "columns": ["Q", "E(meV)", "I", "error"], "scale": "free"}
     ]
+    if delta != 1:
+        with pytest.raises(InputError, match="own Hamiltonian"):
+            symetts_hpc.fit(tables, tmp_path / "out")
+        return
     result = symetts_hpc.fit(tables, tmp_path / "out")
-    assert any("real powder" in text for text in result["warnings"]) == (delta != 1)
-    if delta == 1:
-        assert result["parameters"]["J"]["value"] == pytest.approx(3, abs=2e-3)
-        assert result["chi_squared"] < 10
+    assert not any("real powder" in text for text in result["warnings"])
+    assert result["parameters"]["J"]["value"] == pytest.approx(3, abs=2e-3)
+    assert result["chi_squared"] < 10
 
 
 def test_the_moments_obey_the_sum_rule():

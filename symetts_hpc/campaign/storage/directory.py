@@ -14,6 +14,7 @@ from symetts_hpc.campaign.storage.presence import Presence, RunLock
 from symetts_hpc.campaign.storage.shares import Share
 from symetts_hpc.errors import InputError
 from symetts_hpc.job import Job
+from symetts_hpc.job.doubts import require_true_average
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,7 @@ def _update(directory: Path, lock: RunLock, job: Job, stop: Stop | None = None) 
         elif (directory / EVALUATIONS).is_dir():
             raise InputError(f"{directory} holds a fit; give the run an --out of its own")
         else:
+            require_true_average(job)
             manifest = Manifest(job, (current_versions(),))
         if manifest != stored:
             manifest.write(directory)

@@ -41,7 +41,7 @@ class Manifest:
         """The manifest after `job` resumes the run. Stored settings stay, even if a default has changed."""
         resumed, method = with_momenta_of(self.job, job), self.job.points[0].method
         if changes := differences(resumed, job):
-            free = "the momenta" if method.in_real_space else "ensemble.samples"
+            free = "the momenta" if method.gives_any_momentum else "ensemble.samples"
             longer = any(change.startswith(("real_time.t_max", "neutrons.resolution")) for change in changes)
             raise InputError(
                 f"{directory} holds a different job:\n"

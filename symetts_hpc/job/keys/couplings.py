@@ -57,6 +57,21 @@ class FourSpins:
         return "{" + ", ".join(f"{key} = {values.spell(getattr(self, key))}" for key in keys) + "}"
 
 
+@dataclass(frozen=True)
+class Link:
+    """One entry of interchain.couplings. Its J has the forms of that of an `Exchange`, but one value."""
+
+    first: int
+    second: int
+    translation: tuple[float, float, float]
+    J: Any
+
+    def __str__(self) -> str:
+        """Spell the coupling. A run stores this text and compares it on resuming, so it must not change."""
+        spins, translation = f"{self.first} to {self.second}", values.spell(self.translation)
+        return f"{{{spins}, translation {translation}, J = {values.spell(self.J)}}}"
+
+
 def spin(value: Any) -> float:
     """Read a spin that is written as 1.5, "3/2" or "½"."""
     if isinstance(value, str):
@@ -166,6 +181,17 @@ def _plaquette(value: Any, plane: bool) -> FourSpins:
     return found
 
 
+def _link(value: Any, plane: bool) -> Link:
+    def strength(typed: Any) -> Quantity:
+        if isinstance(typed, list):
+            raise ValueError("a coupling between chains is isotropic; give one value")
+        return values.energy(typed)
+
+    keys = {"from": _spin_number, "to": _spin_number, "translation": values.vector, "J": strength}
+    example = "a coupling is { from = 0, to = 0, translation = [1, 0, 0], J = 0.1 }"
+    return Link(*values.inline_table(value, keys, example))
+
+
 def _terms(noun: str, item: Callable[..., Any], value: Any, plane: bool) -> tuple:
     entries = values.listed(value)
     if len(entries) > limits.COUPLINGS:
@@ -174,4 +200,5 @@ def _terms(noun: str, item: Callable[..., Any], value: Any, plane: bool) -> tupl
 
 
 coupling_list = partial(_terms, "coupling", _exchange)
+link_list = partial(_terms, "coupling", _link, plane=False)
 plaquette_list = partial(_terms, "plaquette", _plaquette)

@@ -8,20 +8,30 @@ from pydantic import PlainValidator
 
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.point import Component
+from symetts_hpc.calculation.polarization import CHANNELS, Polarization, spelled
 from symetts_hpc.errors import BadKey
-from symetts_hpc.job.keys import values
-from symetts_hpc.job.keys.schema import Energy, FieldDirection, Table, spin_component, validated
+from symetts_hpc.job.keys import instrument, values
+from symetts_hpc.job.keys.schema import (
+    Energy,
+    FieldDirection,
+    Resolution,
+    Table,
+    powder_momenta,
+    spin_component,
+    validated,
+)
 from symetts_hpc.job.keys.values import choice, one_or_more, real, whole
 from symetts_hpc.models.crystal import Vector
 from symetts_hpc.models.units import FIELD_UNITS, Quantity
 
 MOST_FILES, MOST_COLUMNS = 100, 256
-BACKGROUNDS = "constant", "linear", "phonons"
+BACKGROUNDS = "constant", "linear", "phonons", "q", "q2"
 VARIABLE_KEYS = "debye", "einstein", "nuclear"
 """The keys of [[data]] that may hold expressions in the parameters."""
 REFERENCE_KEYS = (
     *("file", "sheet", "columns", "field", "temperature", "susceptibility"),
     *("mass", "molar_mass", "spins_per_formula", "error", "scale"),
+    *("k", "q", "powder", "polarization"),
 )
 _MILLIGRAMS = {"mg": 1.0, "g": 1e3, "ug": 1e-3, "μg": 1e-3, "µg": 1e-3}
 
@@ -42,6 +52,55 @@ class Modes(NamedTuple):
     """How many atoms of a formula unit have these modes, or None if that is fitted."""
     spin: float = 0.5
     """The spin of a nucleus."""
+
+
+class Channel(NamedTuple):
+    """What one channel of polarized neutrons has measured."""
+
+    polarization: Polarization
+    name: str
+    """One of `CHANNELS`."""
+
+    def __str__(self) -> str:
+        return f"{spelled(self.polarization)} {self.name}"
+
+
+Extent = Quantity | tuple[Quantity, ...]
+"""The width of a range, or its two ends."""
+
+
+def _channel(value: Any) -> Channel | None:
+    if not (text := _text(value).strip().lower()):
+        return None
+    match = re.fullmatch(r"([xyz]|\[[-+.,\d\s]+\])\s*(.*)", text)
+    spellings = {"sf": "spin_flip", "nsf": "non_spin_flip", "++": "non_spin_flip", "--": "non_spin_flip"}
+    name = match and (match[2] if match[2] in CHANNELS else spellings.get(match[2], values.word(match[2])))
+    if not match or name not in CHANNELS or name == "chiral":
+        raise ValueError(
+            'expected a direction and a channel, as in "x spin_flip", "z non_spin_flip" or "[1 1 0] +-"'
+        )
+    axis = match[1] if len(match[1]) == 1 else [float(each) for each in re.findall(r"[^][,\s]+", match[1])]
+    return Channel(instrument.polarization(axis), name)
+
+
+def _extents(ends_only: bool) -> Callable[[Any], dict[str, Extent]]:
+    def validate(value: Any) -> dict[str, Extent]:
+        if not isinstance(value, dict) or not value:
+            raise ValueError(
+                'expected ranges in braces, as in { energy = ["1 meV", "2 meV"], Q = [0.8, 1.2] }'
+            )
+        return {
+            name: (_range if ends_only or isinstance(x, list) else values.energy)(x)
+            for name, x in value.items()
+        }
+
+    return validate
+
+
+def _background(value: Any) -> tuple[str, ...] | str | float | None:
+    if isinstance(value, list):
+        return tuple(dict.fromkeys(one_or_more(choice(*BACKGROUNDS), len(BACKGROUNDS))(value)))
+    return _word_or_number(*BACKGROUNDS)(value)
 
 
 def _text(value: Any) -> str:
@@ -155,7 +214,14 @@ class Data(Table):
     k: Annotated[tuple[float, ...] | None, PlainValidator(values.numbers(real(), limits.MOMENTA))] = None
     q: Annotated[tuple[Vector, ...] | None, PlainValidator(values.vectors)] = None
     component: Annotated[Component | None, PlainValidator(spin_component)] = None
-    resolution: Energy = None
+    powder: Annotated[tuple[float, ...] | None, PlainValidator(powder_momenta)] = None
+    polarization: Annotated[tuple[Channel | None, ...], PlainValidator(one_or_more(_channel, 100))] = ()
+    resolution: Resolution = None
+    integrate: Annotated[dict[str, Extent] | None, PlainValidator(_extents(ends_only=False))] = None
+    nodes: Annotated[int, PlainValidator(whole(1, 100))] = 1
+    """A factor on the number of momenta with which each range of `integrate` is sampled."""
+    mask: Annotated[tuple[dict[str, Extent], ...], PlainValidator(one_or_more(_extents(True), 100))] = ()
+    statistics: Annotated[str | None, PlainValidator(choice("poisson", "gaussian"))] = None
     mass: Annotated[float | None, PlainValidator(_mass)] = None
     """The mass of the sample, in mg."""
     molar_mass: Annotated[float | None, PlainValidator(_molar_mass)] = None
@@ -165,13 +231,19 @@ class Data(Table):
     every: Annotated[int, PlainValidator(whole(1, 10**6))] = 1
     bins: Annotated[int | None, PlainValidator(whole(1, 10**6))] = None
     scale: Annotated[str | float | None, PlainValidator(_scale)] = None
-    background: Annotated[str | float | None, PlainValidator(_word_or_number(*BACKGROUNDS))] = None
+    background: Annotated[tuple[str, ...] | str | float | None, PlainValidator(_background)] = None
     curie: Annotated[str | float | None, PlainValidator(_word_or_number("free"))] = None
     debye: Annotated[tuple[Modes, ...], PlainValidator(one_or_more(_phonons, 10))] = ()
     einstein: Annotated[tuple[Modes, ...], PlainValidator(one_or_more(_phonons, 10))] = ()
     nuclear: Annotated[Modes | str | float | None, PlainValidator(_nuclear)] = None
     reference: Annotated[Any, PlainValidator(_reference)] = None
     """The `Data` of a file to subtract. Its `scale` is the factor on it."""
+
+    @property
+    def backgrounds(self) -> tuple[str, ...]:
+        """The kinds of background that are fitted."""
+        kind = self.background
+        return kind if isinstance(kind, tuple) else (kind,) if isinstance(kind, str) else ()
 
 
 class Fit(Table):

@@ -11,16 +11,19 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from symetts_hpc.calculation import limits
 from symetts_hpc.calculation.evolution import TOLERANCE
 from symetts_hpc.calculation.point import Component, Wave
+from symetts_hpc.calculation.polarization import Polarization
 from symetts_hpc.errors import BadKey
-from symetts_hpc.job.keys import paths, values
+from symetts_hpc.job.keys import instrument, paths, values
 from symetts_hpc.job.keys.couplings import (
     Exchange,
     FourSpins,
+    Link,
     anisotropy_list,
     coupling_list,
     field_list,
     g_factor,
     g_tensor_list,
+    link_list,
     plaquette_list,
     spin,
 )
@@ -29,7 +32,7 @@ from symetts_hpc.job.keys.values import choice, one_or_more, real, suggestion, w
 from symetts_hpc.methods.catalogue import METHODS, SOLVERS
 from symetts_hpc.methods.sampling.markov_chain import COLLAPSES
 from symetts_hpc.models.axes import SYMMETRIES, SymmetryName
-from symetts_hpc.models.crystal import Ion, Lattice, Vector, parse_ion
+from symetts_hpc.models.crystal import FormFactor, Ion, Lattice, Vector
 from symetts_hpc.models.lattices import LATTICES, Pair
 from symetts_hpc.models.units import Quantity
 
@@ -40,11 +43,12 @@ Energy = Annotated[Quantity | None, PlainValidator(values.energy)]
 Energies = Annotated[tuple[Quantity, ...] | None, PlainValidator(values.energies)]
 Direction = Annotated[Vector | None, PlainValidator(values.direction)]
 FieldDirection = Annotated[Vector | str | None, PlainValidator(values.field_direction)]
+Resolution = Annotated[instrument.Resolution | None, PlainValidator(instrument.resolution)]
 Time = Annotated[float | None, PlainValidator(real(limits.SHORTEST_TIME))]
 spin_component = choice(*get_args(Component))
 _axes = values.two_steps(values.pair, "[[1, 0], [0.5, 0.866]]")
 _plane = values.two_steps(values.vector, "[[1, 0, 0], [0, 1, 0]]")
-_powder_momenta = values.numbers(real(0, limits.MOMENTUM), limits.MOMENTA)
+powder_momenta = values.numbers(real(0, limits.MOMENTUM), limits.MOMENTA)
 
 
 def _for_each_spin(item: Callable[[Any], Any]) -> PlainValidator:
@@ -151,7 +155,7 @@ class StructureFactor(Table):
     source: Annotated[Literal["all", "center"], PlainValidator(choice("all", "center"))] = "all"
     elastic: Annotated[bool, PlainValidator(values.boolean)] = True
     solver: Annotated[str, PlainValidator(choice(*SOLVERS))] = "time"
-    powder: Annotated[tuple[float, ...] | None, PlainValidator(_powder_momenta)] = None
+    powder: Annotated[tuple[float, ...] | None, PlainValidator(powder_momenta)] = None
     q_perpendicular: Annotated[tuple[float, float] | None, PlainValidator(values.pair)] = None
 
 
@@ -165,17 +169,20 @@ class Neutrons(Table):
     chain: Direction = None
     plane: Annotated[tuple[Vector, Vector] | None, PlainValidator(_plane)] = None
     positions: Annotated[tuple[Vector, ...] | None, PlainValidator(values.vectors)] = None
-    ions: Annotated[tuple[Ion, ...] | None, _for_each_spin(parse_ion)] = None
+    ions: Annotated[tuple[Ion | FormFactor, ...] | None, _for_each_spin(instrument.ion)] = None
     z_axis: Direction = None
     x_axis: Direction = None
-    resolution: Energy = None
+    resolution: Resolution = None
     q_resolution: Annotated[float | None, PlainValidator(real(0, limits.MOMENTUM))] = None
     orientations: Annotated[tuple[Operation, ...] | None, PlainValidator(operations)] = None
     both_chains: Annotated[bool, PlainValidator(values.boolean)] = False
+    polarization: Annotated[tuple[Polarization, ...] | None, PlainValidator(instrument.polarizations)] = None
+    vertical: Direction = None
 
 
 class Interchain(Table):
     zJ: Energy = None
+    couplings: Annotated[tuple[Link, ...] | None, PlainValidator(link_list)] = None
 
 
 class Accuracy(Table):

@@ -38,12 +38,14 @@ STORED: dict[type, tuple[str, ...]] = {
     Scattering: (
         *("q", "chain", "positions", "amplitudes", "g_tensors", "reciprocal", "orientations"),
         *("resolution", "q_width", "spins_turn", "powder", "vertical", "second_step"),
+        *("widths", "polarizations", "normal", "spin_turns"),
     ),
 }
 """For each class, the attributes that are stored as they are, under their own names."""
-OPEN_CHAIN: Table = {"width": 1, "periodic": (False, False), "order": (), "axes": None}
-OPEN_CHAIN |= {"across": (), "interpolated": (), "second_step": None}
-"""The entries that only rings and planes need. A run leaves out each that has the value given here."""
+USUAL: Table = {"width": 1, "periodic": (False, False), "order": (), "axes": None}
+USUAL |= {"across": (), "interpolated": (), "second_step": None}
+USUAL |= {"widths": (), "polarizations": (), "normal": None, "spin_turns": ()}
+"""The entries that only some jobs need. A run leaves out each that has the value given here."""
 
 
 @cache
@@ -54,9 +56,7 @@ def _adapters(kind: type) -> dict[str, TypeAdapter]:
 
 
 def _needed(table: Table) -> Table:
-    return {
-        name: value for name, value in table.items() if name not in OPEN_CHAIN or value != OPEN_CHAIN[name]
-    }
+    return {name: value for name, value in table.items() if name not in USUAL or value != USUAL[name]}
 
 
 def _write(value: object) -> Table:
@@ -65,7 +65,7 @@ def _write(value: object) -> Table:
 
 def _read(kind: type, table: Table, **others: Any) -> Any:
     """Make an object from its `STORED` attributes in `table`, and from the `others` that are read already."""
-    table = OPEN_CHAIN | table
+    table = USUAL | table
     stored = {name: adapter.validate_python(table[name]) for name, adapter in _adapters(kind).items()}
     return kind(**stored, **others)
 
@@ -95,7 +95,7 @@ def _write_chain(chain: Chain) -> Table:
 def _read_chain(table: Table) -> Chain:
     two_spins = tuple(round(2 * spin) for spin in table["spins"])
     cell = _read(UnitCell, table, two_spins=two_spins, terms=tuple(map(_read_term, table["terms"])))
-    shape = OPEN_CHAIN | table
+    shape = USUAL | table
     along, across = map(bool, shape["periodic"])
     chain = Chain.of(cell, table["cells"])
     chain = replace(chain, width=int(shape["width"]), periodic=(along, across), order=tuple(shape["order"]))

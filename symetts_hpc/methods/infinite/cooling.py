@@ -1,6 +1,7 @@
 """Cooling the purified infinite chain, and measuring it at the nodes that `stretches.py` plans."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -129,13 +130,23 @@ class CoolingPass:
         self._shelf[(*key, _STATE)], self._shelf[key] = state, table
         return table, state
 
+    def states(self, betas: Iterable[float]) -> Iterator[Ring]:
+        """The purified states at these β, which must ascend."""
+        ring, reached, number = self.state_after(-1), 0.0, 0
+        for beta in betas:
+            while self._grid.end(number) < beta:
+                number += 1
+            if reached < self._grid.end(number - 1):
+                ring, reached = self.state_after(number - 1), self._grid.end(number - 1)
+            if (left := beta - reached) > 0:
+                pieces = subdivisions(left, self._grid.interval(number))
+                for _ in range(pieces):
+                    self._cool(ring, left / pieces)
+            reached = beta
+            yield ring.copy()
+
     def state(self) -> Ring:
         """The purified state at the point's own β, with ancillas that evolve backwards in real time."""
-        number = self._grid.reaching()
-        ring = self.state_after(number - 1)
-        if (left := self._point.beta - self._grid.end(number - 1)) > 0:
-            pieces = subdivisions(left, self._grid.interval(number))
-            for _ in range(pieces):
-                self._cool(ring, left / pieces)
+        (ring,) = self.states([self._point.beta])
         ring.period = period_of(self._point.chain, "backward")
         return ring

@@ -18,6 +18,7 @@ from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.grouping import needs_swaps
 from symetts_hpc.models.scales import crossing_time
 
+TABLES = "equal_time", "changes", "equal_time_errors", "change_errors"
 EQUAL_TIME_ENTRIES = 16384
 """The number of entries in one row of the equal-time table: spins of the cell × distances."""
 

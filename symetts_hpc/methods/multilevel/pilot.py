@@ -119,7 +119,9 @@ def _new_plan(point: Point, shelf: Shelf, pulse: Pulse) -> Plan:
     shape, by_momentum = (len(point.dynamics.rows), -1), point.dynamics.kicks_each_momentum
     variances = series[2].var(axis=0, ddof=1).sum(axis=-1).reshape(shape)
     squares = (np.abs(series[1] - series[2][: SEEDS[1]]) ** 2).mean(axis=0).sum(axis=-1).reshape(shape)
-    change = max(_change(*each, by_momentum) for each in zip(squares, variances, strict=True))
+    change = max(
+        _change(squares[n], variances[n], by_momentum) for n in range(len(point.dynamics.unpolarized))
+    )
     (middle, preparing), (coarsest, _) = work[1], work[2]
     totals = [each + preparing for each in (_finest_work(point, middle, coarsest), middle, coarsest)]
     return best_plan(totals, (change / CHANGE_RATIO, change))

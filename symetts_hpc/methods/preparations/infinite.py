@@ -27,6 +27,7 @@ from symetts_hpc.calculation.records import SCALARS, Contents, correlator_fields
 from symetts_hpc.calculation.work import Assignment, Key, PartRun, Pulse, SampleWorker, SharedWorker, Shelf
 from symetts_hpc.methods import checks, defaults
 from symetts_hpc.methods.infinite import domains, findings, layout, levels, momenta, thermodynamics
+from symetts_hpc.methods.infinite.layout import TABLES
 from symetts_hpc.methods.infinite.stretches import Grid, name_of
 from symetts_hpc.methods.infinite.targets import targets_per_spin
 from symetts_hpc.methods.response.aliasing import aliasing_finding
@@ -35,14 +36,13 @@ from symetts_hpc.models.axes import SymmetryName
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.scales import energy_scale, fineness
 
-TABLES = "equal_time", "changes", "equal_time_errors", "change_errors"
 """The fields of a record that hold the tables of `infinite/layout.py`, and then their errors."""
 
 
 @dataclass(frozen=True)
 class Infinite(Method, SharedWorker, SampleWorker, Results):
     name = "infinite"
-    finds_ground_states = in_real_space = gives_entropy = True
+    finds_ground_states = in_real_space = gives_any_momentum = gives_entropy = True
 
     def keys(self) -> dict[str, Any]:
         """Time doubling needs a stationary state, so the ancillas always evolve backwards."""
@@ -170,16 +170,20 @@ class Infinite(Method, SharedWorker, SampleWorker, Results):
         return targets_of(point, evidence, tuple(targets_per_spin(point).tolist()))
 
     def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
-        records, dynamics = evidence.records, point.dynamics
         yield checks.NOT_SAMPLED
         if evidence.contents >= Contents.TRUNCATION:
             yield from width_findings(point, evidence)
         point = point.by_columns
-        yield checks.capped_in_preparation(point, records, "cooling")
+        yield checks.capped_in_preparation(point, evidence.records, "cooling")
         yield from checks.accuracy(point, evidence, self.targets(point, evidence))
         yield from findings.of_statics(point, evidence)
-        if dynamics is None or evidence.contents is not Contents.EVERYTHING:
-            return
+        if point.dynamics and evidence.contents is Contents.EVERYTHING:
+            yield from self.of_dynamics(point, evidence)
+
+    def of_dynamics(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
+        """The findings about the correlators."""
+        records, dynamics = evidence.records, point.dynamics
+        assert dynamics is not None
         if not dynamics.equal_time:
             yield from checks.bond_dimension(dynamics, records)
             for text in evidence.transform.warnings(dynamics):
@@ -192,6 +196,13 @@ class Infinite(Method, SharedWorker, SampleWorker, Results):
 
     def caption(self, samples: int) -> str:
         return "time doubling"
+
+
+@dataclass(frozen=True)
+class SingleChain(Infinite):
+    """One chain in the mean field of the others."""
+
+    measures_spin = True
 
 
 METHOD = Infinite

@@ -17,7 +17,7 @@ from symetts_hpc.calculation.findings import Evidence, Finding, judged
 from symetts_hpc.calculation.method import Method, Shortcuts
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.work import Arrays, Assignment, Key, PartRun, Pulse, Shelf
-from symetts_hpc.methods.preparations.infinite import Infinite
+from symetts_hpc.methods.preparations.infinite import Infinite, SingleChain
 from symetts_hpc.methods.recipe import Recipe
 from symetts_hpc.methods.targets import targets_when_combined
 from symetts_hpc.models.chain import Chain
@@ -29,11 +29,6 @@ ORDERED = Finding(
     "static quantities are those of one domain, in a field that tends to zero. A spectrum ignores this "
     "order. Use a higher temperature, or a small field.",
 )
-
-
-@dataclass(frozen=True)
-class _SingleChain(Infinite):
-    measures_spin = True
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,7 @@ class MeanField(Infinite):
         from symetts_hpc.methods.interchain.solution import Search
 
         if (found := shelf.get(key := (point.name,))) is None:
-            single = _SingleChain(shortcuts=Shortcuts(no_susceptibility=True))
+            single = SingleChain(shortcuts=Shortcuts(no_susceptibility=True))
             fields, field = Search(point, self.recipe, self.zJ, single, shelf, pulse).solution()
             text = json.dumps({name: float(value) for name, value in fields.items()})
             shelf[key] = found = {"fields": np.array(text.encode()), "field": field}

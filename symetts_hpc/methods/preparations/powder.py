@@ -17,7 +17,7 @@ from symetts_hpc.calculation.evolution import Evolution, Overrides
 from symetts_hpc.calculation.findings import Evidence, Finding, Results, results_of
 from symetts_hpc.calculation.method import Method
 from symetts_hpc.calculation.point import Effort, Point
-from symetts_hpc.calculation.records import static_results
+from symetts_hpc.calculation.records import ORDERING, static_results
 from symetts_hpc.calculation.work import (
     Arrays,
     Assignment,
@@ -32,6 +32,7 @@ from symetts_hpc.calculation.work import (
     sample_worker,
 )
 from symetts_hpc.methods import checks
+from symetts_hpc.methods.preparations.coupled import Coupled
 from symetts_hpc.methods.preparations.ground_state import Dmrg
 from symetts_hpc.methods.preparations.infinite import Infinite
 from symetts_hpc.methods.preparations.mean_field import MeanField
@@ -46,9 +47,11 @@ from symetts_hpc.models.grains import grains_of
 SHARE = 0.25
 """The fraction of the tolerance that the average over the directions aims for."""
 MOST_GRAINS = 80
-"""No rule with more grains is tried, and the error is then stated as it is. This admits the rules of 65
-axial, 73 rhombic and 57 general directions. Each next rule would cost two to four times as much."""
-_OF_GRAINS: dict[str, type[Method]] = {each.name: each for each in (Dmrg, Infinite, MeanField, Purification)}
+"""This admits the rules of 65 axial, 73 rhombic and 57 general directions. Four times as many are allowed if
+the error is still above the tolerance itself, except at T = 0, where jumps keep any rule from converging."""
+_OF_GRAINS: dict[str, type[Method]] = {
+    each.name: each for each in (Coupled, Dmrg, Infinite, MeanField, Purification)
+}
 
 
 def _bending(point: Point, values: np.ndarray) -> float:
@@ -87,7 +90,8 @@ def _averaged(
             last, change = change, np.maximum(np.abs(mean - before), change**2 / spread / 4)
             error = change * np.clip(2 * change / (last + 1e-300), 0.1, 1)
         aims = np.fmax(SHARE * combined_targets(point, mean), own)
-        if not (error > aims).any() or len(grains.weights(level + 1)) > MOST_GRAINS:
+        most = MOST_GRAINS * (4 if math.isfinite(point.beta) and (error > aims / SHARE).any() else 1)
+        if not (error > aims).any() or len(grains.weights(level + 1)) > most:
             return np.array([mean, own + error]), len(weights)
         level, before = level + 1, mean
 
@@ -109,6 +113,13 @@ class _AveragingRun(PartRun):
         self.restore(worst | {"done": np.array(True)})
         for name, value in (static_results(point.beta, means, errors) | {"sector": math.nan}).items():
             self.record[name] = value
+        if isinstance(method.of_grain, Coupled):  # The powder orders when its first grain does.
+            records = [
+                np.frombuffer(grain(n)["record"].tobytes(), self.record.dtype)[0] for n in range(count)
+            ]
+            first = max(records, key=lambda record: np.nan_to_num(record[ORDERING[0]]))
+            for name in ORDERING:
+                self.record[name] = first[name]
 
 
 class _Lacking(Exception):
@@ -154,7 +165,7 @@ class Powder(Method, SharedWorker, SampleWorker, Results):
         if (found := shelf.get(key := (point.name, number))) is None:
             recipe = self.recipe.changed(direction=grains_of(self.recipe.magnet).direction(number))
             method = replace(self.of_grain, shortcuts=self.shortcuts)
-            method = replace(method, recipe=recipe) if isinstance(method, MeanField) else method
+            method = replace(method, recipe=recipe) if isinstance(method, Coupled | MeanField) else method
             own, _ = recipe.point(point, point.field, method)
             record = compute_sample(own, None, shelf, pulse)
             summary = verdict.summary_of(own, results.evidence_of(own, record[None]))

@@ -44,7 +44,8 @@ def _misfits(
         sizes = np.maximum(sizes, WEAKEST * sizes.max(axis=1, keepdims=True))
     # Truncation and the Trotter error also move the constant part, so a share of it counts as varying.
     sizes = 2 * (sizes + allowed_share(point) * np.abs(constant)) + ROUNDING / ALLOWED
-    return misfit / sizes, noise / sizes
+    rows = slice(len(dynamics.unpolarized))
+    return (misfit / sizes)[rows], (noise / sizes)[rows]
 
 
 def aliasing_finding(point: Point, dynamics: Dynamics, records: np.ndarray, chain: np.ndarray) -> Finding:

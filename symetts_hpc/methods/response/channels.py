@@ -48,6 +48,11 @@ class Channel(NamedTuple):
         return self.vectors[None]
 
     @property
+    def cartesian(self) -> np.ndarray:
+        """What the correlator <A† B> of two operators adds to <S^a S^b>, as [A, B, a, b]."""
+        return np.einsum("nra,nlb->rlab", self.basis.conj(), self.basis)
+
+    @property
     def changes(self) -> tuple[int, ...]:
         """The change Δm of Sz by each operator. A field h that the gates omit gives a phase exp(i h Δm t)."""
         return tuple(letter.count("+") - letter.count("-") for letter in self.operators)

@@ -10,13 +10,16 @@ has one operator, and a copy of it for each component c.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from symetts_hpc.calculation.point import AXES, MOMENTS, Dynamics, Row
+from symetts_hpc.calculation.point import AXES, Dynamics, Row
+from symetts_hpc.calculation.polarization import Polarized
 from symetts_hpc.calculation.scattering import Scattering
 from symetts_hpc.models.chain import Chain
 from symetts_hpc.models.geometry import as_pair, nearest_allowed, plane_wave, sine_wave
+from symetts_hpc.models.magnet import cross_matrix
 
 NO_WEIGHT = 1e-14
 """A relative weight in the correlators below this value is only a rounding error."""
@@ -29,10 +32,10 @@ def wave(chain: Chain, dynamics: Dynamics, index: int) -> np.ndarray:
     return plane_wave(chain, dynamics.k(index), dynamics.q_perpendicular)
 
 
-def _seen(path: Scattering, row: Row, index: int, directions: np.ndarray) -> np.ndarray:
+def seen(path: Scattering, row: Row, index: int, directions: np.ndarray) -> np.ndarray:
     """What each spin contributes to the row along each direction, as [direction, spin of the cell, 3]."""
     weights = np.array(path.amplitudes[index])[:, None] / path.strongest(index)
-    if row != MOMENTS:
+    if row in AXES:
         return weights * np.eye(3)[None, None, AXES[row]]
     return weights * np.einsum("ve,aec->vac", directions, path.g_tensors)
 
@@ -44,10 +47,10 @@ def _cell_views(chain: Chain, dynamics: Dynamics, row: Row, index: int) -> tuple
         within_cell = wave(Chain(chain.cell, 1), dynamics, index) * math.sqrt(len(chain.cell.two_spins))
         return np.array([as_pair(dynamics.k(index))]), within_cell[None, :, None] * np.eye(3)[AXES[row]]
     momenta, amplitudes = list[np.ndarray](), []
-    for q in np.array(path.orientations) @ path.q[index]:
-        directions = path.across(q if path.spins_turn else path.q[index])
+    for number, q in enumerate(np.array(path.orientations) @ path.q[index]):
+        directions = path.directions(row, np.array(path.q[index]), number)
         phases = np.exp(-2j * np.pi * (np.array(path.positions) @ q)) / math.sqrt(len(path.orientations))
-        amplitudes += list(phases[:, None] * _seen(path, row, index, directions))
+        amplitudes += list(phases[:, None] * seen(path, row, index, directions))
         momenta += [nearest_allowed(chain, 2 * path.steps @ q)[0]] * (len(amplitudes) - len(momenta))
     return np.array(momenta), np.array(amplitudes)
 
@@ -59,7 +62,7 @@ def _projector(dynamics: Dynamics, basis: np.ndarray) -> np.ndarray:
 
 def needs(dynamics: Dynamics, row: Row, basis: np.ndarray) -> bool:
     """Whether the channel with this basis contributes to the row."""
-    return row == MOMENTS or np.abs(_projector(dynamics, basis)[..., AXES[row]]).max() ** 2 > NO_WEIGHT
+    return row not in AXES or np.abs(_projector(dynamics, basis)[..., AXES[row]]).max() ** 2 > NO_WEIGHT
 
 
 def views(chain: Chain, dynamics: Dynamics, row: Row, index: int, basis: np.ndarray) -> np.ndarray:
@@ -80,13 +83,23 @@ def _separations(path: Scattering, steps: np.ndarray) -> np.ndarray:
     return 2 * np.pi * vectors @ np.linalg.inv(path.reciprocal)
 
 
+def _in_channel(path: Scattering, row: Row, level: np.ndarray, upright: np.ndarray, twist: Any) -> np.ndarray:
+    """A powder's weights in a row, from those of the moments along y and along z, and of their chirality."""
+    if not isinstance(row, Polarized):
+        return level + upright
+    name = path.polarizations[row.number]
+    if not row.flip:
+        return level * (name == "y") + upright * (name == "z")
+    return level * (name != "y") + upright * (name != "z") + row.flip * (name == "x") * twist
+
+
 def _powder(
     path: Scattering, row: Row, index: int, separations: np.ndarray, projector: np.ndarray
 ) -> np.ndarray:
     """The pair weights of a powder, averaged over the directions of Q.
 
     The mean of exp(−iQ·r) is the spherical Bessel function j0(Qr). With the polarization factor 1 − Q Q / Q²,
-    it is (2 j0 − j2)/3 + j2 r r / r².
+    it is (2 j0 − j2)/3 + j2 r r / r². The chiral part, with the factor Q/|Q|, has the mean −i j1 r / |r|.
 
     If the spins follow a vertical field along n, they do not turn with the grain, and the two factors are
     averaged separately. Over all Q across the field, the mean of the polarization factor is (1 + n n)/2.
@@ -94,16 +107,20 @@ def _powder(
     from scipy.special import spherical_jn  # slow to import
 
     distances = np.linalg.norm(separations, axis=-1, keepdims=True)
-    j0, j2 = (spherical_jn(order, path.q[index][0] * distances)[..., None] for order in (0, 2))
+    j0, j1, j2 = (spherical_jn(order, path.q[index][0] * distances)[..., None] for order in range(3))
     units = separations / np.where(distances > 0, distances, 1)
-    if row != MOMENTS:
+    if row in AXES:
         mean = j0
-    elif vertical := path.vertical:
-        mean = j0 * (np.eye(3) + np.outer(vertical, vertical)) / 2
     else:
-        mean = (2 * j0 - j2) / 3 * np.eye(3) + j2 * units[..., None] * units[..., None, :]
-    seen = np.einsum("vac,nmc->nvam", _seen(path, row, index, np.eye(3)), projector)
-    return np.einsum("rabvw,nvam,nwbl->rambl", mean, seen, seen.conj(), optimize=True)
+        if vertical := path.vertical:
+            upright = j0 * np.outer(vertical, vertical)
+            level, twist = (j0 * np.eye(3) - upright) / 2, 0.0
+        else:
+            upright = level = (2 * j0 - j2) / 6 * np.eye(3) + j2 / 2 * units[..., None] * units[..., None, :]
+            twist = j1 * np.tensordot(units, list(map(cross_matrix, np.eye(3))), 1)
+        mean = _in_channel(path, row, level, upright, twist)
+    parts = np.einsum("vac,nmc->nvam", seen(path, row, index, np.eye(3)), projector)
+    return np.einsum("rabvw,nvam,nwbl->rambl", mean, parts, parts.conj(), optimize=True)
 
 
 def pair_weights(
@@ -119,8 +136,8 @@ def pair_weights(
         weights = _powder(path, row, index, _separations(path, steps), projector)
     else:
         momenta, amplitudes = _cell_views(chain, dynamics, row, index)
-        seen = np.einsum("vac,nmc->nvam", amplitudes, projector)
-        products = np.einsum("nvam,nvbl->vambl", seen, seen.conj())
+        parts = np.einsum("vac,nmc->nvam", amplitudes, projector)
+        products = np.einsum("nvam,nvbl->vambl", parts, parts.conj())
         weights = np.tensordot(np.exp(-1j * np.pi * steps @ momenta.T), products, 1)
     if path and path.q_width:
         squares = np.sum((path.q_width * _separations(path, steps)) ** 2, axis=-1)

@@ -31,7 +31,7 @@ DECAYED = 1e-6
 
 
 @lru_cache(maxsize=256)
-def _spin_gates(
+def spin_gates(
     symmetry: Symmetry, operator: SpinOperator, site: Site, spins: range, rows: int, dtype: np.dtype
 ) -> tuple[Gate, Gate]:
     """The gates of an operator O, summed over some spins of a site.
@@ -224,7 +224,7 @@ def sz_variance(ring: Ring) -> float:
         spins, tensor = range(len(site.two_spins)), ring.tensors[index]
         mean = 0.0 if ring.symmetry is SU2 else _mean(ring, index, total_sz(site)).real / len(spins)
         shifted = replace(operator, constant=-mean)
-        opening, closings[index] = _spin_gates(ring.symmetry, shifted, site, spins, ring.rows, ring.dtype)
+        opening, closings[index] = spin_gates(ring.symmetry, shifted, site, spins, ring.rows, ring.dtype)
         total += float(np.sum(np.abs(weighted(mix(opening, tensor), ring.weights[index]).data) ** 2))
         openings[index] = _opened(ring, index, opening, operator.leg)
     lefts = _summed_from_left(ring, openings, operator.leg)
@@ -243,7 +243,7 @@ def correlations(
     gates = defaultdict(list)  # the opening and the closing gate, as [site][spin of the site][operator]
     for site, spin, own in spins:
         where = ring.period.sites[site], range(spin, spin + 1)
-        gates[site].append([_spin_gates(ring.symmetry, each, *where, ring.rows, ring.dtype) for each in own])
+        gates[site].append([spin_gates(ring.symmetry, each, *where, ring.rows, ring.dtype) for each in own])
     table = np.zeros((count, count, sources, length), complex)
     for source, second in product(range(sources), range(count)):
         site, spin, _ = spins[source]

@@ -44,7 +44,8 @@ def _described(points: Measured, shared: dict[str, float]) -> str:
     for column, value in shared.items():
         name = _name(points, column)
         if column not in points.momenta:
-            parts.append(f"{value:.4g} {points.unit(column)}" if points.has_units else f"{name} {value:.4g}")
+            has_unit = points.has_units and column != "channel"
+            parts.append(f"{value:.4g} {points.unit(column)}" if has_unit else f"{name} {value:.4g}")
         elif not has_vector:
             parts.append(f"{name} = {value:.3g}" + (r" $\pi$" if points.momenta == ["k"] else ""))
     return ", ".join(parts)

@@ -1,6 +1,6 @@
 """The results of a run, interpolated to the points at which data were measured."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -65,15 +65,22 @@ def along_curves(job: Job, summaries: list[Summary], measured: Sequence[Measured
             yield _with_terms(points, model, points.with_columns(**line))[0]
 
 
-def along_cuts(spectra: Spectra, points: Measured) -> tuple[Comparison, float]:
-    """Compare intensities with the nearest computed momenta. Also return the scale of the calculation."""
+def along_cuts(
+    spectra: Spectra, points: Measured, channels: Mapping[int, Spectra]
+) -> tuple[Comparison, float]:
+    """Compare intensities with the nearest computed momenta. Also return the scale of the calculation.
+
+    The rows of the polarized `channels` are compared with those.
+    """
     from scipy.interpolate import CubicSpline  # straight lines would lower each peak, and raise the factor
 
     def computed(rows: Measured) -> np.ndarray:
         index, found = spectra.path.nearest(rows)[0], np.zeros(len(rows))
-        for each in np.unique(index):
-            energies = np.clip(rows.columns["energy"][index == each], *spectra.omega[[0, -1]])
-            found[index == each] = CubicSpline(spectra.omega, spectra.mean[each])(energies)
+        places = np.transpose([index, rows.columns.get("channel", 0 * index)]).astype(int)
+        for each, channel in np.unique(places, axis=0).tolist():
+            own = (places == (each, channel)).all(axis=1)
+            energies = np.clip(rows.columns["energy"][own], *spectra.omega[[0, -1]])
+            found[own] = CubicSpline(spectra.omega, channels.get(channel, spectra).mean[each])(energies)
         return found
 
     line = denser(points, "energy", 100) if abscissa(points) == "energy" and len(points) < 2000 else points

@@ -9,10 +9,13 @@ from symetts_hpc.analysis.local import local_results
 from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.findings import results_of
 from symetts_hpc.calculation.point import Dynamics, Point, Row
+from symetts_hpc.calculation.polarization import Polarization, spelled
 from symetts_hpc.campaign.storage.reader import Run
 from symetts_hpc.job.laboratory import Unit, conditions, units
 from symetts_hpc.measured.comparison import abscissa
+from symetts_hpc.measured.instrument import ignored_by_a_report
 from symetts_hpc.measured.points import Measured
+from symetts_hpc.measured.with_job import polarizations_of
 from symetts_hpc.report.digits import percent
 from symetts_hpc.report.figures import (
     comparisons,
@@ -131,8 +134,38 @@ def _of_local(summary: Summary, energy: Unit, suffix: int, title: str) -> Iterat
     yield Picture(f"lattice-{suffix}", caption, draw(point, local, energy, title))
 
 
+def _polarizations(dynamics: Dynamics) -> tuple[Polarization, ...]:
+    return dynamics.scattering.polarizations if dynamics.scattering else ()
+
+
+def _channels(summary: Summary, data: Spectra, points: Measured) -> dict[int, Spectra]:
+    """The computed spectra of a file's polarized channels, as far as the run has them."""
+    listed = _polarizations(data.dynamics)
+    return {
+        number: Spectra(summary, None, data.units, (listed.index(axis), name))
+        for number, (axis, name) in points.channels.items()
+        if axis in listed
+    }
+
+
+def _of_polarized(
+    summary: Summary, data: Spectra, suffix: int, title: str, style: Style
+) -> Iterator[Picture]:
+    """A map or some cuts for each channel of each polarization."""
+    for number, name in results.polarized_channels(data.dynamics):
+        own, words = Spectra(summary, None, data.units, (number, name)), name.replace("_", "-")
+        subject = f"{words} intensity, with P along {spelled(_polarizations(data.dynamics)[number])}"
+        if np.abs(own.mean).max() < spectra.VISIBLE * data.mean.max():
+            continue
+        if name != "chiral" and len(own.path.order) >= MAP_MOMENTA and not covers_area(data.dynamics):
+            figure = spectra.spectral_map(own, f"{title}\n{subject}", [], style)
+        else:
+            figure = spectra.line_shapes(own, f"{title}\n{subject}", style)
+        yield Picture(f"{words}-{number + 1}-{suffix}", f"The {subject}.", figure)
+
+
 def _of_spectra(
-    point: Point,
+    summary: Summary,
     zone: ZoneMap | None,
     data: Spectra,
     suffix: int,
@@ -141,7 +174,9 @@ def _of_spectra(
     style: Style,
 ) -> Iterator[Picture]:
     """The map and the cuts of one component or of the intensity, and their comparisons with measured data."""
-    name = f"{data.component or 'neutrons'}-{suffix}"
+    point, name = summary.point, f"{data.component or 'neutrons'}-{suffix}"
+    if not data.component:
+        yield from _of_polarized(summary, data, suffix, title, style)
     subject = f"{data.component} structure factor" if data.component else "neutron intensity per spin"
     title = f"{title}\n{', '.join(data.relative_errors)}".rstrip()
     files = {number: each for number, each in enumerate(measured, start=1) if data.describes(each)}
@@ -162,7 +197,7 @@ def _of_spectra(
         points, own_name = points.only(close), f"measured-{number}-{name}"
         caption = f"The {subject} beside {points.name}, at the nearest computed momenta."
         if points.quantity == "intensity":
-            own, factor = overlays.along_cuts(data, points)
+            own, factor = overlays.along_cuts(data, points, _channels(summary, data, points))
             caption += f" The calculation is multiplied by {factor:.4g}"
             caption += ", which fits best." if points.entry.scale in (None, "free") else "."
             yield from comparisons.of_spectrum(own, own_name, caption, style)
@@ -187,7 +222,7 @@ def of_point(
         nearest = [each.near(job, number) for each in measured]
         for component in _components(point, dynamics):
             data = Spectra(summary, component, units(job))
-            yield from _of_spectra(point, zone, data, number + 1, title, nearest, style)
+            yield from _of_spectra(summary, zone, data, number + 1, title, nearest, style)
         caption = "The bond dimension and the discarded weight of the dynamics"
         caption += ", as means over the samples." if point.method.has_error_bars else "."
         yield Picture(f"bonds-{number + 1}", caption, ensemble.bond_dimensions(summary, dynamics, title))
@@ -203,6 +238,10 @@ def measurement_warnings(run: Run, measured: Sequence[Measured]) -> Iterator[str
         yield from points.warnings
         if points.is_curve:
             continue
+        yield from ignored_by_a_report(points)
+        if dynamics and (lacking := set(polarizations_of([points])) - set(_polarizations(dynamics))):
+            names = ", ".join(sorted(map(spelled, lacking)))
+            yield f"{points.name} is drawn beside the whole intensity: the run has no polarization {names}."
         if not dynamics or dynamics.equal_time:
             yield f"{points.name} is not drawn, since the run has no spectrum."
         elif far := np.count_nonzero(~path_of(run.job.points[0]).nearest(points)[1]):

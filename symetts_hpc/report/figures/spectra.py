@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symetts_hpc.analysis.results import correlators, intensities
+from symetts_hpc.analysis.results import Channel, correlators, intensities
 from symetts_hpc.analysis.statistics import relative_l2_error
 from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.point import Row
@@ -37,13 +37,15 @@ class Spectra:
     of each momentum's peak at every frequency.
     """
 
-    def __init__(self, summary: Summary, component: Row | None, units: dict[str, Unit]) -> None:
+    def __init__(
+        self, summary: Summary, component: Row | None, units: dict[str, Unit], channel: Channel = None
+    ) -> None:
         fourier, records, chain = summary.source
         self.dynamics, self.path, self.component = fourier.dynamics, path_of(summary.point), component
-        self.systematic = summary.systematic_error("correlators")
+        self.units, self.systematic = units, summary.systematic_error("correlators")
         self.sampled = summary.point.method.has_error_bars
         self.correlators = list(correlators(fourier, records, chain, [component])) if component else []
-        lines = self.correlators if component else intensities(fourier, records, chain)
+        lines = self.correlators if component else intensities(fourier, records, chain, channel)
         energy, height = units["omega"], units["spectrum"]
         symbol = rf"$S^{{{component}}}(k,\omega)$" if component else r"$I(Q,\omega)$"
         self.label, self.omega_label = f"{symbol} ({height.name})", rf"$\hbar\omega$ ({energy.name})"
@@ -152,7 +154,7 @@ def line_shapes(spectra: Spectra, title: str, style: Style) -> Figure:
                 band(axes[panel], each.t, part.mean, error)
                 axes[panel].set(ylabel=f"{name} $C^{{{each.component}}}(t)$", xlim=(0, each.t[-1]))
             axes["I"].set_xlabel("$t$ (model units)")
-    shown = visible(spectra.omega, spectra.mean[chosen], np.median(spectra.mean[chosen].max(axis=1)))
+    shown = visible(spectra.omega, spectra.mean[chosen], np.median(np.abs(spectra.mean[chosen]).max(axis=1)))
     axes["S"].set(xlabel=spectra.omega_label, ylabel=spectra.label, xlim=style.energy_range or shown)
     if style.log:
         top = max(spectra.mean[chosen].max(), 1e-12)

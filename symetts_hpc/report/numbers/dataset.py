@@ -7,11 +7,13 @@ import xarray as xr
 
 from symetts_hpc.analysis.absorption import absorptions
 from symetts_hpc.analysis.local import local_results
-from symetts_hpc.analysis.results import Correlator, correlators, equal_time, intensities
+from symetts_hpc.analysis.ordering import are_coupled, ordered_moment, orderings
+from symetts_hpc.analysis.results import Channel, Correlator, correlators, equal_time, intensities
 from symetts_hpc.analysis.spectrum import widest_grid
 from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES
 from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.calculation.polarization import EXPORTED, spelled
 from symetts_hpc.calculation.transform import Transform
 from symetts_hpc.campaign.storage.reader import Run
 from symetts_hpc.job.laboratory import BARE, Unit, conditions, units
@@ -50,6 +52,14 @@ def _momenta(data: xr.Dataset, dynamics: Dynamics) -> str:
     return dimension
 
 
+def _polarized(data: xr.Dataset, dynamics: Dynamics) -> dict[str, list[Channel]]:
+    """Add the coordinate of any polarizations, and return the channels of each variable that has it."""
+    if not (listed := dynamics.scattering and dynamics.scattering.polarizations):
+        return {}
+    data.coords["polarization"] = list(map(spelled, listed))
+    return {name: [(number, name) for number in range(len(listed))] for name in EXPORTED}
+
+
 def _dynamics(data: xr.Dataset, summaries: list[Summary], dynamics: Dynamics, unit: dict[str, Unit]) -> None:
     dimension, transform = _momenta(data, dynamics), summaries[0].transform
     grid = widest_grid((summary.point for summary in summaries), transform)
@@ -64,6 +74,9 @@ def _dynamics(data: xr.Dataset, summaries: list[Summary], dynamics: Dynamics, un
     if dynamics.scattering:
         pairs = [[line.spectrum[:2] for line in intensities(*source)] for source in sources]
         _add(data, "intensity", (dimension, "omega"), pairs, unit["spectrum"])
+    for name, channels in _polarized(data, dynamics).items():
+        pairs = [[line.spectrum[:2] for c in channels for line in intensities(*own, c)] for own in sources]
+        _add(data, name, ("polarization", dimension, "omega"), pairs, unit["spectrum"])
     if dynamics.solver.publishes_series:
         _time_series(data, lines, dimension)
 
@@ -74,6 +87,9 @@ def _equal_time(data: xr.Dataset, summaries: list[Summary], dynamics: Dynamics) 
     if dynamics.scattering:
         pairs = [[equal_time(each.point, each.records, each.chain, None)[:2]] for each in summaries]
         _add(data, "integrated_intensity", (dimension,), pairs, Unit("1"))
+    for name, channels in _polarized(data, dynamics).items():
+        pairs = [[equal_time(s.point, s.records, s.chain, None, c)[:2] for c in channels] for s in summaries]
+        _add(data, f"integrated_{name}", ("polarization", dimension), pairs, Unit("1"))
 
 
 def _local(data: xr.Dataset, summaries: list[Summary], energy: Unit) -> None:
@@ -107,6 +123,18 @@ def _time_series(data: xr.Dataset, lines: list[list[Correlator]], dimension: str
         _add(data, name, ("component", dimension, "t"), pairs, Unit("1"))
 
 
+def _ordering(data: xr.Dataset, summaries: list[Summary], unit: Unit) -> None:
+    _add(data, "ordered_moment", (), [[ordered_moment(each)] for each in summaries], Unit("ħ"))
+    by_field = {each.field: each for each in orderings(summaries)}
+    found = [by_field[each.point.field] for each in summaries[:: data.sizes["temperature"]]]
+    for name, values in (
+        ("", [each.temperature for each in found]),
+        ("_error", [each.error for each in found]),
+    ):
+        data[f"ordering_temperature{name}"] = "field", unit.factor * np.array(values), {"units": unit.name}
+    data["ordering_q"] = ("field", "hkl"), [each.q or [np.nan] * 3 for each in found], {"units": "r.l.u."}
+
+
 def to_dataset(run: Run, transform: Transform) -> xr.Dataset:
     job, summaries, unit = run.job, summarize(run, transform), units(run.job)
     grid = {name: values.reshape(job.shape) for name, values in conditions(job).items()}
@@ -119,6 +147,8 @@ def to_dataset(run: Run, transform: Transform) -> xr.Dataset:
         own = unit.get(name, Unit("1"))
         labels = {"units": own.name, "long_name": f"systematic error of {name.replace('_', ' ')}"}
         data[f"systematic_{name}"] = POINT, errors.reshape(job.shape) * own.factor, labels
+    if are_coupled(summaries[0]):
+        _ordering(data, summaries, unit["temperature"])
     if (dynamics := job.points[0].dynamics) and dynamics.equal_time:
         _equal_time(data, summaries, dynamics)
         _local(data, summaries, unit["omega"])

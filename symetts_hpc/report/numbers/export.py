@@ -4,7 +4,7 @@ import csv
 import json
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,9 +12,11 @@ import numpy as np
 from symetts_hpc.analysis import results
 from symetts_hpc.analysis.absorption import absorptions
 from symetts_hpc.analysis.local import Local, local_results
+from symetts_hpc.analysis.ordering import are_coupled, ordered_moment, orderings
 from symetts_hpc.analysis.verdict import Summary
 from symetts_hpc.calculation.averages import STATIC_QUANTITIES, Estimate
 from symetts_hpc.calculation.point import Dynamics
+from symetts_hpc.calculation.polarization import EXPORTED, spelled
 from symetts_hpc.campaign.storage.reader import Run
 from symetts_hpc.report.numbers.laboratory import Converter
 
@@ -30,6 +32,7 @@ COLUMNS = (
     *("k2", "allowed", *SPIN_COLUMNS),
 )
 AXES = {"real": "t", "imag": "t", "spectrum": "omega", "absorption": "omega", "intensity": "omega"}
+AXES |= dict.fromkeys(EXPORTED, "omega")
 """The axis along which each array of a correlator or an intensity runs."""
 
 Table = dict[str, Any]
@@ -75,16 +78,24 @@ def _intensities(summary: Summary, dynamics: Dynamics) -> list[Table]:
     """The neutron intensity at each Q. Equal-time correlations give its integral over the energy."""
     if dynamics.scattering is None:
         return []
-    if dynamics.equal_time:
-        totals = results.equal_time(summary.point, summary.records, summary.chain, None)
-        lines = [_with_errors(integrated_intensity=Estimate(*each)) for each in zip(*totals, strict=True)]
-    else:
-        lines = [
-            {"omega": _plain(line.omega), **_with_errors(intensity=line.spectrum)}
-            for line in results.intensities(*summary.source)
-        ]
-    places = enumerate(zip(dynamics.scattering.q, lines, strict=True))
-    return [{"q": q, "allowed": index not in dynamics.interpolated} | line for index, (q, line) in places]
+
+    def lines(name: str, channel: results.Channel = None) -> list[Table]:
+        if dynamics.equal_time:
+            totals = results.equal_time(summary.point, summary.records, summary.chain, None, channel)
+            return [
+                _with_errors(**{f"integrated_{name}": Estimate(*each)}) for each in zip(*totals, strict=True)
+            ]
+        found = results.intensities(*summary.source, channel)
+        return [{"omega": _plain(line.omega), **_with_errors(**{name: line.spectrum})} for line in found]
+
+    path, tables = dynamics.scattering, lines("intensity")
+    for table in tables if path.polarizations else ():
+        table["polarized"] = [{"polarization": each} for each in path.polarizations]
+    for number, name in results.polarized_channels(dynamics):
+        for table, line in zip(tables, lines(name, (number, name)), strict=True):
+            table["polarized"][number] |= {key: line[key] for key in line if key != "omega"}
+    places = enumerate(zip(path.q, tables, strict=True))
+    return [{"q": q, "allowed": index not in dynamics.interpolated} | table for index, (q, table) in places]
 
 
 def _local(local: Local) -> Table:
@@ -157,6 +168,9 @@ def _points(run: Run, summaries: list[Summary], samples: bool, timings: bool) ->
             point |= _dynamics(summary, summary.point.dynamics, timings)
         if local := local_results(summary.point, summary.records, summary.chain):
             point |= _local(local)
+        if are_coupled(summary):
+            moment, error = map(_plain, ordered_moment(summary))
+            point["ordered_moment"] = {"mean": moment, "systematic": error}
         if samples:
             point["single_samples"] = _single_samples(summary)
         yield point
@@ -166,12 +180,17 @@ def write_json(
     run: Run, summaries: list[Summary], file: TextIO, samples: bool = False, timings: bool = False
 ) -> None:
     """Write the JSON export. `samples` adds every single sample, and `timings` the CPU time."""
-    document = {
+    document: Table = {
         "format": EXPORT_FORMAT,
         "model_unit_kelvin": run.job.scale and run.job.scale.kelvin,
         "per_spin": run.job.per_spin,
         "points": list(_points(run, summaries, samples, timings)),
     }
+    if found := orderings(summaries):
+        document["ordering"] = [
+            {"field": field, "temperature": _plain(temperature), "q": q, "systematic": _plain(error)}
+            for field, temperature, error, q, _ in found
+        ]
     print(json.dumps(document, allow_nan=False), file=file)
 
 
@@ -182,6 +201,7 @@ def _row(quantity: str, value: float | None, error: float | None = None, **place
 def _place(series: Table) -> Table:
     """The cells that say which correlator or intensity a row belongs to."""
     place = {"component": series.get("component"), "allowed": int(series["allowed"])}
+    place |= {"component": spelled(series["polarization"])} if "polarization" in series else {}
     place |= zip(K_COLUMNS, np.ravel(series.get("k", ())).tolist(), strict=False)
     return place | dict(zip(Q_COLUMNS, series.get("q", ()), strict=False))
 
@@ -202,6 +222,8 @@ def _rows(point: Table, dynamics: Dynamics | None) -> Iterator[Table]:
     for name in STATIC_QUANTITIES:
         if point[name]:
             yield _row(name, point[name]["mean"], point[name]["error"])
+    if moment := point.get("ordered_moment"):
+        yield _row("ordered_moment", moment["mean"], moment["systematic"])
     for group in "systematic", "local_systematic", "seed_bond":
         for name, value in (point[group] or {}).items():
             yield _row(f"{group}_{name}", value)
@@ -213,9 +235,14 @@ def _rows(point: Table, dynamics: Dynamics | None) -> Iterator[Table]:
         for name in "bond_states", "bond_multiplets", "discarded_weight", "cpu_seconds":
             for i, value in enumerate(table.get(name, ())):
                 yield _row(name, value) | {stage.column: table[stage.field][i]}
-    for series in point["correlators"] + point["intensities"]:
+    channels = [
+        {key: each[key] for key in each.keys() & {"q", "allowed", "omega"}} | own
+        for each in point["intensities"]
+        for own in each.get("polarized", ())
+    ]
+    for series in point["correlators"] + point["intensities"] + channels:
         place = _place(series)
-        if (name := "integrated_intensity") in series:
+        for name in filter(series.__contains__, (f"integrated_{each}" for each in ("intensity", *EXPORTED))):
             yield _row(name, series[name], series[f"{name}_error"], **place)
         for name, axis in AXES.items():
             for i, value in enumerate(series.get(name, ())):
@@ -233,6 +260,12 @@ def _rows(point: Table, dynamics: Dynamics | None) -> Iterator[Table]:
                     yield _row(f"sample_{name}", value, t=t, **place)
 
 
+def _ordering_rows(summary: Summary) -> Iterator[Table]:
+    for _, temperature, error, q, _ in orderings([summary]):
+        place = dict(zip(Q_COLUMNS, q or (), strict=False))
+        yield _row("ordering_temperature", _plain(temperature), _plain(error), **place)
+
+
 def write_csv(
     run: Run,
     summaries: list[Summary],
@@ -247,5 +280,5 @@ def write_csv(
     writer.writeheader()
     for summary, point in zip(summaries, _points(run, summaries, samples, timings), strict=True):
         place = {name: point[name] for name in POINT_COLUMNS}
-        rows = (place | row for row in _rows(point, summary.point.dynamics))
+        rows = (place | row for row in chain(_rows(point, summary.point.dynamics), _ordering_rows(summary)))
         writer.writerows(map(converter.row, rows) if converter else rows)

@@ -13,7 +13,8 @@ from symetts_hpc.models.units import KELVIN_PICOSECONDS
 _LIKE = {
     f"(systematic_|sector_|warm_up_|sample_)?({'|'.join(STATIC_QUANTITIES)})": r"\2",
     "(spin|bond|plaquette|local_systematic)_energy": "omega",
-    "spectrum|absorption|intensity": "spectrum",
+    "ordering_temperature": "temperature",
+    "spectrum|absorption|intensity|(non_)?spin_flip|chiral": "spectrum",
 }
 """For each pattern of a row's quantity, the name of its unit. All other quantities are bare numbers."""
 

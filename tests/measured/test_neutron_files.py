@@ -1,0 +1,225 @@
+"""The files of triple-axis spectrometers, Mantid and MSlice. All are made up, in those programs' layouts."""
+
+import h5py
+import numpy as np
+import pytest
+
+from symetts_hpc.errors import InputError
+from symetts_hpc.job.keys.data import Data
+from symetts_hpc.job.toml_text import parse
+from symetts_hpc.measured.points import Context
+from symetts_hpc.measured.reading import read_measured
+
+CRYSTAL = Context(True, ("h", "k", "l"), np.zeros((0, 3)), reciprocal=np.diag([1.0, 2.0, 0.5]))
+ILL = "INSTR: IN0\nPOSQE: QH= 0.25, QK= 1.0, QL= 0., EN= 2.0, {}\n{}DATA_:\n"
+SPICE = "# scan = 3\n{}# col_headers = \n#  Pt. h k l e {}\n"
+
+
+def read(path, text=None, keys="", context=CRYSTAL):
+    if text is not None:
+        (path := path / "scan.dat").write_text(text)
+    return read_measured(path, context, Data.model_validate({"file": path.name} | parse(keys)))
+
+
+def told(points, words):
+    return any(words in text for text in points.warnings)
+
+
+def test_the_ills_header_gives_what_the_columns_lack(tmp_path):
+    head = ILL.format("UN=THz", "PARAM: TT= 1.62, RT= 1.5, MAG= 4.0\n")
+    points = read(
+        tmp_path, head + " PNT EN M1 M2 TIME CNTS\n1 0.5 100. 0. 9 7.\n2 1.0 300. 0. 9 0.\nFinished at 3\n"
+    )
+    expected = {"h": 0.25, "k": 1, "l": 0, "temperature": 1.62, "field": 4, "energy": [2.06783, 4.13567]}
+    for name, value in (expected | {"intensity": [14, 0], "exposure": [0.5, 1.5]}).items():
+        assert points.columns[name] == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize("stated", ["header", "columns"])
+def test_a_fixed_incident_energy_is_corrected_for_the_analyser(stated, tmp_path):
+    energies = np.array([1, 3, 5])
+    final = np.sqrt(2.662**2 - energies / 2.0721)
+    counts = np.round(1e4 * final**3 / np.tan(np.arcsin(np.pi / 3.354 / final)))
+    rows = "".join(f"1 .5 0 0 {e} 1000 {n} 14.683\n" for e, n in zip(energies, counts, strict=True))
+    head = ILL.format("UN=meV", "PARAM: DA= 3.354, FX= 1., KFIX= 2.662\n") + "PNT QH QK QL EN M1 CNTS A\n"
+    points = read(tmp_path, (head if stated == "header" else SPICE.format("", "monitor detector ei")) + rows)
+    assert np.ptp(points.values) < 3e-4 * points.values.mean()
+    assert points.values * points.columns["exposure"] == pytest.approx(counts)
+    assert told(points, "k_f³ cot θ")
+
+
+def test_a_fixed_final_energy_needs_no_correction(tmp_path):
+    head = ILL.format("UE= meV", "PARAM: FX= 2., KFIX= 1.5\n") + "PNT QH QK QL EN M1 CNTS\n"
+    assert read(tmp_path, head + "1 .5 0 0 1 10 5\n2 .5 0 0 3 10 5\n").values.tolist() == [5, 5]
+
+
+def test_spice_takes_the_thermometer_at_the_sample_and_no_angle(tmp_path):
+    head = SPICE.format("", "detector monitor chi vti sample temp persistent_field dr_tsample")
+    points = read(tmp_path, head + "".join(f"1 .5 0 0 {e} 9 50 -30 1.7 0 1 2.5 0.3\n" for e in (1, 2)))
+    assert (points.quantity, points.columns["temperature"][0], points.columns["field"][0]) == (
+        "intensity",
+        0.3,
+        2.5,
+    )
+    assert told(points, "'vti' 1.7 K")
+    points = read(
+        tmp_path, keys='columns = { vti = "temperature" }', text=(tmp_path / "scan.dat").read_text()
+    )
+    assert points.columns["temperature"][0] == 1.7
+
+
+def test_a_set_point_is_doubted(tmp_path):
+    assert told(
+        read(tmp_path, SPICE.format("", "detector temp") + "1 .5 0 0 1 9 4\n2 .5 0 0 2 8 4\n"), "set point"
+    )
+
+
+def test_ice_counts_against_time_if_its_monitor_is_dead(tmp_path):
+    head = "#ICE 0.4.0\n#Columns QX QY QZ E Time Temp MagField Monitor Detector H HKL K L Filter\n"
+    rows = "".join(
+        f" 1 0 0 {e} {t} 2.5 8 0 {n} 1 [1.000,0.000,0.000] 0 0 OUT\n" for e, t, n in [(1, 10, 5), (2, 30, 15)]
+    )
+    points = read(tmp_path, head + rows)
+    assert (points.values.tolist(), points.columns["field"][0], points.columns["h"][0]) == ([10, 10], 8, 1)
+
+
+POLAN = (
+    "POLAN: dr hx 12 0.5 0\nPOLAN: on f1\nPOLAN: co mn 10\nPOLAN: off f1\nPOLAN: dr hx 0 0 12\nPOLAN: co\n"
+)
+COUNTFILE = [
+    "guide 16 parq",
+    "drive hguide 1 vguide 2",
+    "count",
+    "guide 16 perpq",
+    "drive hguide 0 vguide 0",
+    "count",
+]
+PAL = (
+    "PNT PAL QH QK QL EN M1 CNTS\n1 1 .5 0 0 1 9 20\n1 2 .5 0 0 1 9 5\n2 1 .5 0 0 2 9 80\n2 2 .5 0 0 2 9 6\n"
+)
+POLARIZED = {
+    "ILL": ILL.format("UN=meV", POLAN) + PAL,
+    "SPICE": SPICE.format(
+        "".join(f"# countfile = {each}\n" for each in COUNTFILE), "detector_1 monitor_1 detector_2 monitor_2"
+    )
+    + "1 .5 0 0 1 20 9 5 9\n2 .5 0 0 2 80 9 6 9\n3 .5 0 0 3 30 9\n",
+}
+
+
+@pytest.mark.parametrize("program", POLARIZED)
+def test_polarized_channels_are_kept_apart_and_described(program, tmp_path):
+    points = read(tmp_path, POLARIZED[program])
+    assert [points.values[points.columns["channel"] == n].tolist() for n in (1, 2)] == [[20, 80], [5, 6]]
+    assert list(map(str, points.channels.values())) == ["x spin_flip", "z non_spin_flip"]
+    points = read(tmp_path, POLARIZED[program], 'polarization = ["", "[1 1 0] +-"]')
+    assert (points.values.tolist(), points.channels) == ([5, 6], {2: ((1, 1, 0), "+-")})
+
+
+def test_an_unknown_command_leaves_the_channels_undescribed(tmp_path):
+    assert not read(tmp_path, ILL.format("UN=meV", "POLAN: dr p1 90\n" + POLAN) + PAL).channels
+
+
+@pytest.mark.parametrize(
+    "marks", [("1", "2"), ("1 , 0.5", "2 , 0.9"), ("1 , 0.5 , 25", "2 , 0.9 , 40"), ("", "")]
+)
+def test_the_line_that_heads_a_spectrum_of_mantid_is_no_measurement(marks, tmp_path):
+    text = "# X , Y , E Distribution=true\n{}\n1.0,5,1\n2.0,7,1\n{}\n1.0,6,1\n2.0,9,1\n".format(*marks)
+    points = read(tmp_path, text, "powder = [0.5, 0.9]")
+    assert (points.values.tolist(), points.columns["q"].tolist()) == ([5, 7, 6, 9], [0.5, 0.5, 0.9, 0.9])
+
+
+MSLICE_CUT = '# MSlice Cut of workspace "a"\n'
+
+
+def test_a_cut_of_mslice_has_its_range_and_the_true_centres_of_its_bins(tmp_path):
+    head = MSLICE_CUT + "# Cut axis: DeltaE,0.0,4.0,1.0\n# Integration axis: |Q|,0.8,1.2, 0.0\n"
+    rows = "".join(f"{x:.9e} {y} 1.0\n" for x, y in zip(np.linspace(0, 4, 4), [5, "nan", 7, 8], strict=True))
+    points = read(tmp_path, head + "# (Energy Transfer (meV)) (Signal) (Error)\n" + rows)
+    assert points.columns["energy"] == pytest.approx([0.5, 2.5, 3.5])
+    assert (points.columns["q"].tolist(), points.spans) == ([1.0] * 3, (((1.0,), pytest.approx(0.4)),))
+
+
+def test_a_cut_of_mslice_along_q_is_integrated_over_wave_numbers(tmp_path):
+    head = MSLICE_CUT + "# Cut axis: |Q|,0,3,1\n# Integration axis: DeltaE,8.0655,24.1966,0,cm-1\n"
+    points = read(tmp_path, head + "# ($|Q|$ ($\\mathrm{\\AA}^{-1}$)) (Signal) (Error)\n1.0 5 1\n2.0 6 1\n")
+    assert (points.columns["energy"][0], points.energy_width) == pytest.approx((2, 2), rel=1e-4)
+
+
+def histogram(path, names=("DeltaE", "[0,0,L]", "[-K,K,0]", "[H,H,0]")):
+    with h5py.File(path, "w") as file:
+        data, signal = file.create_group("MDHistoWorkspace/data"), np.arange(6.0).reshape(3, 1, 1, 2) + 1
+        data["signal"], data["errors_squared"], data["mask"] = signal, 4 + 0 * signal, signal == 6
+        data["signal"].attrs["axes"] = np.bytes_("D3:D2:D1:D0")
+        for number, name, edges in zip(
+            (3, 2, 1, 0), names, ([0, 1, 2, 3], [0.8, 1.2], [0, 0.2], [0, 0.5, 1]), strict=True
+        ):
+            data[f"D{number}"] = np.array(edges, np.float32)
+            data[f"D{number}"].attrs["long_name"] = np.bytes_(name)
+    return path
+
+
+def test_a_nexus_histogram_has_its_axes_and_the_widths_of_its_bins(tmp_path):
+    points = read(histogram(tmp_path / "cut.nxs"))
+    rows = np.transpose([points.columns[name] for name in ("h", "k", "l", "energy", "intensity", "error")])
+    assert rows[[0, -1]] == pytest.approx(np.array([[0.15, 0.35, 1, 0.5, 1, 2], [0.15, 0.35, 1, 2.5, 5, 2]]))
+    assert dict(points.spans) == pytest.approx({(0, 0, 1): 0.4, (-1, 1, 0): 0.2, (1, 1, 0): 0.5})
+    assert points.energy_width == 1
+
+
+def test_a_nexus_workspace_of_spectra_is_a_powders_map(tmp_path):
+    with h5py.File(path := tmp_path / "map.nxs", "w") as file:
+        data = file.create_group("mantid_workspace_1/workspace")
+        data["values"], data["errors"], data["axis1"], data["axis2"] = (
+            [[1, 2], [3, 4]],
+            np.ones((2, 2)),
+            [0, 2, 4],
+            [0.5, 0.7],
+        )
+        data["axis1"].attrs["units"], data["axis2"].attrs["units"] = "DeltaE", "MomentumTransfer"
+    points = read(path)
+    assert [points.columns[name].tolist() for name in ("q", "energy")] == [[0.5, 0.5, 0.7, 0.7], [1, 3, 1, 3]]
+
+
+def test_other_hdf5_files_are_refused_with_their_cause(tmp_path):
+    with pytest.raises(InputError, match="Q_sample_x"):
+        read(histogram(tmp_path / "a.nxs", ("DeltaE", "Q_sample_x", "b", "c")))
+    (cut := tmp_path / "b.nxs").write_bytes(histogram(cut).read_bytes()[:900])
+    with pytest.raises(InputError, match="damaged"):
+        read(cut)
+
+
+TABLE = "H K L E counts\n" + "".join(f"{h} 0 0 {e} {h + e}\n" for h in range(3) for e in range(3))
+
+
+def test_masks_leave_out_the_rows_within_all_their_ranges(tmp_path):
+    points = read(tmp_path, TABLE, 'mask = [{ energy = [0, "1 meV"], Q = [1.5, 3] }, { H = [-1, 0] }]')
+    assert np.transpose([points.columns["h"], points.columns["energy"]]).tolist() == [
+        [1, 0],
+        [1, 1],
+        [1, 2],
+        [2, 2],
+    ]
+
+
+def test_normalized_counts_are_found_from_their_errors(tmp_path):
+    text = "H E I error\n0 1 0.4 0.2\n0 2 0 0\n0 3 0.9 0.3\n"
+    points = read(tmp_path, text, 'statistics = "poisson"')
+    assert points.values * points.columns["exposure"] == pytest.approx([4, 0, 9])
+    assert told(read(tmp_path, text), 'statistics = "poisson"')
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("integrate = { width = 0.1 }", "not known"),
+        ("integrate = { Q = 0.1 }", "has no Q"),
+        ("integrate = { energy = 0.1 }", "0.1 meV"),
+        ('mask = { energy = ["-1 meV", "9 meV"] }', "all its rows"),
+        ('mask = { field = ["1 T", "2 T"] }', "no column"),
+        ('polarization = ["x spin_flip", "z spin_flip"]', "1 channels"),
+        ('statistics = "poisson"\nerror = 1', "sets the errors"),
+    ],
+)
+def test_a_bad_description_of_the_instrument_is_refused(keys, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, TABLE, keys)
