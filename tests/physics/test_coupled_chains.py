@@ -11,7 +11,7 @@ from symetts_hpc.methods.infinite.isothermal import susceptibilities
 from tests.cli.support import complex_series, symetts
 from tests.oracles import coupled
 from tests.oracles.coupled import CRYSTAL, links, square
-from tests.oracles.magnets import Dense, cartesian, random_model, toml
+from tests.oracles.magnets import toml
 
 DIMERS = {"name": "custom", "sites": "infinite", "spins": [0.5, 0.5]}
 DIMERS |= {"couplings": [{"from": 0, "to": 1, "J": 1}]}
@@ -181,59 +181,6 @@ def test_a_powder_of_coupled_dimers_is_the_mean_of_their_modes(tmp_path):
     strengths = weights / 2 * np.mean(np.sin(0.9 * 2.5 * along / 2) ** 2, axis=1) / 2 / omega
     (line,) = point["correlators"]
     assert misfit(line, np.exp(-1j * np.outer(line["t"], omega)) @ strengths) < 0.01
-
-
-def _cluster_rpa(model, bonds, beta, hkl, times):
-    """The intensity's correlator for isolated cells, from the eigenmodes of their equations of motion."""
-    size = len(model["spins"])
-
-    def couplings(q):
-        half = np.zeros((size, size), complex)
-        for first, second, step, J in bonds:
-            half[first, second] += J * np.exp(2j * np.pi * np.dot(q, step))
-        return np.kron(half + half.conj().T, np.eye(3))
-
-    fields = np.zeros((size, 3))
-    for _ in range(100):
-        cell = Dense(model | {"sites": size, "local_fields": model["local_fields"] + fields})
-        p, spins = cell.populations(beta), cell.spins.reshape(3 * size, *cell.moment.shape)
-        means = np.einsum("amm,m->a", spins, p).real
-        fields = -(couplings(np.zeros(3)).real @ means).reshape(size, 3)
-    m, n = np.indices(cell.moment.shape).reshape(2, -1)
-    A = (spins - means[:, None, None] * np.eye(len(p)))[:, m, n]
-    gaps = cell.energies[n] - cell.energies[m]
-    kubo = np.where(m == n, beta * p[m], (p[m] - p[n]) / np.where(m == n, 1, gaps))
-    A = A * np.sqrt(kubo)
-    stiffness = np.eye(len(gaps)) + A.conj().T @ couplings(hkl) @ A
-    inverse_root = np.linalg.inv(root := np.linalg.cholesky(stiffness))
-    omega, modes = np.linalg.eigh(root.conj().T @ (gaps[:, None] * root))
-    crystal = CRYSTAL | {"x_axis": [1, 0, 0]}
-    views = cell.moments(crystal, cartesian(crystal, hkl)).reshape(2, -1)
-    weights = np.sum(np.abs(views @ A @ inverse_root.conj().T @ modes) ** 2, axis=0)
-    thermal = np.where(np.abs(omega) > 1e-9, omega / -np.expm1(-beta * omega + 1e-300), 1 / beta)
-    return np.exp(-1j * np.outer(times, omega)) @ (weights * thermal), np.sum(
-        cell.g[:, :, :].swapaxes(0, 1).reshape(3, -1) * means, axis=1
-    )
-
-
-@pytest.mark.parametrize(("seed", "kind"), [(1, "any"), (2, "axial"), (3, "real"), (4, "no field")])
-@pytest.mark.long(every=2)
-def test_the_rpa_of_isolated_cells_with_any_terms_is_that_of_their_equations_of_motion(seed, kind, tmp_path):
-    rng = np.random.default_rng(seed)
-    model = next(each for _ in range(99) if (each := random_model(rng, kind))["spins"] == [0.5, 0.5])
-    model |= {"sites": "infinite", "couplings": model["couplings"][:1]}
-    bonds = [(0, 1, [1, 0, 0], 0.11), (0, 0, [0, 1, 0], -0.06), (1, 0, [0.5, 0.5, 0.5], 0.08)]
-    path, beta = [[0.2, 0.35, 0.6], [-0.4, 0.1, 1.2]], rng.uniform(1, 3)
-    job = tables(model, links(*bonds), 1 / beta, 14, {"x_axis": [1, 0, 0]}, q=path)
-    (point,) = run(job, tmp_path)["points"]
-    times = np.linspace(0, 14, 561)
-    weights = np.exp(-4 * (times / 14) ** 2) * np.r_[0.5, np.ones(559), 0.5] * times[1] / np.pi
-    for line, hkl in zip(point["intensities"], path, strict=True):
-        series, moment = _cluster_rpa(model, bonds, beta, np.array(hkl), times)
-        exact = (np.exp(1j * np.outer(line["omega"], times)) @ (weights * series)).real
-        assert np.linalg.norm(line["intensity"] - exact) < 0.01 * np.linalg.norm(exact)
-    along = np.array(model["field_direction"]) / np.linalg.norm(model["field_direction"])
-    assert point["magnetization"]["mean"] == pytest.approx(along @ moment / 4, abs=3e-4)
 
 
 @pytest.mark.parametrize(

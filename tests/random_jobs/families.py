@@ -11,13 +11,14 @@ from tests.oracles.lattices import GEOMETRIES
 from tests.random_jobs import shapes
 from tests.random_jobs.exact.bulk import Bulk
 from tests.random_jobs.exact.clusters import Clusters
+from tests.random_jobs.exact.crystal import Crystal
 from tests.random_jobs.exact.diagonalization import Diagonalized
 from tests.random_jobs.exact.fermions import Fermions
 from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.exact.lines import Interleaved, Lines
 from tests.random_jobs.exact.magnon import Magnon, saturation
 from tests.random_jobs.hamiltonian import hamiltonian
-from tests.random_jobs.settings import Cost, Dice, Job, completed, in_bulk
+from tests.random_jobs.settings import Cost, Dice, Job, completed, in_bulk, in_crystal
 
 ALONG_CHAIN = {1: [(0, 0, 1)], 2: [(0, 1, 0), (1, 0, 1)], 3: [(0, 1, 0), (1, 2, 0), (2, 0, 1)]}
 """The `from`, `to` and `offset` of the bonds between neighbours, by the number of spins in a cell."""
@@ -303,8 +304,7 @@ def long_range(dice):
     return completed(dice, model, None, Cost.SWAPS)
 
 
-def bulk(dice):
-    """Isolated dimers with any terms, as a powder or in a mean field."""
+def _any_dimer(dice):
     spins, general = dice.pick([[0.5, 0.5], [0.5, 1], [0.5, 1], [1, 1]]), dice.chance(0.5)
     model = _custom(
         dice, spins, [(0, 1, 0)], lambda J: (_any_exchange if general else _axial_exchange)(dice, J)
@@ -312,14 +312,25 @@ def bulk(dice):
     model |= (_any_terms if general else _axial_terms)(dice, spins)
     if general and max(spins) > 0.5 and dice.chance(0.3):
         model["anisotropy"] = ((matrix := dice.numbers(0.2, 3, 3)) + matrix.T).tolist()
-    return in_bulk(dice, model, Bulk)
+    return model
+
+
+def bulk(dice):
+    """Isolated dimers with any terms, as a powder or in a mean field."""
+    return in_bulk(dice, _any_dimer(dice), Bulk)
+
+
+def crystals(dice):
+    """Dimers with any terms, and couplings between them."""
+    return in_crystal(dice, _any_dimer(dice), Crystal)
 
 
 CHAINS = {fermions: 28, ising: 15, clusters: 17, magnon: 10, named: 17, paper: 2, custom: 11}
 LATTICES = {small: 16, presets: 6, islands: 8, lines: 6, ising_planes: 4, magnon_planes: 7, long_range: 3}
 LATTICES |= {columns: 4}
 BULK = {bulk: 10}
-FAMILIES = CHAINS | LATTICES | BULK
+CRYSTALS = {crystals: 6}
+FAMILIES = CHAINS | LATTICES | BULK | CRYSTALS
 """With how often each is drawn."""
 
 

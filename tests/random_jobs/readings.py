@@ -12,6 +12,7 @@ from tests.oracles.magnets import toml
 from tests.random_jobs.hamiltonian import Hamiltonian, bare, hamiltonian, listed, reference_g
 
 STATICS = "energy", "magnetization", "susceptibility", "specific_heat", "entropy"
+CHANNELS = "non_spin_flip", "spin_flip", "chiral"
 WEAKEST = 0.01
 """Of S(S + 1)/3. By docs/accuracy.md, the relative error of a weaker correlator refers to this size."""
 FINITE_SIZE = "reflections from the ends", "half-way around the"
@@ -143,6 +144,14 @@ class Point(NamedTuple):
             for (name, each), error in zip(pairs.items(), stated, strict=True)
         }
 
+    def _channels(self, ending):
+        """As [Q, direction of polarization, channel, ω]."""
+        names = [f"{'integrated_' * self.is_static}{each}{ending}" for each in CHANNELS]
+        rows = (each["polarized"] for each in self.export["intensities"])
+        return np.array(
+            [[[np.atleast_1d(own[name]) for name in names] for own in row] for row in rows], float
+        )
+
     def readings(self):
         """By name. A quantity that the manual promises must be there."""
         sampled = "samples" in self.tables["ensemble"]
@@ -162,6 +171,8 @@ class Point(NamedTuple):
         if "chebyshev" not in self.tables:
             errors = np.hypot(column(self.lines, "real_error"), column(self.lines, "imag_error"))
             found["correlators"] = Reading(series, errors, systematic)
+        if "polarization" in self.tables.get("neutrons", {}):
+            found["polarized"] = Reading(self._channels(""), self._channels("_error"), 2 * systematic)
         if self.is_static:
             if rows := self.export["intensities"]:
                 values, errors = (column(rows, f"integrated_intensity{each}") for each in ("", "_error"))

@@ -8,7 +8,8 @@ import periodictable
 
 from tests.oracles.magnets import cartesian, lattice_vectors
 from tests.random_jobs.exact.bulk import Bulk
-from tests.random_jobs.hamiltonian import listed
+from tests.random_jobs.exact.crystal import Crystal
+from tests.random_jobs.hamiltonian import listed, spin_matrices
 from tests.random_jobs.readings import STATICS, Reading, computed
 from tests.random_jobs.waves import from_centre, interpolation, waves
 
@@ -43,16 +44,35 @@ def _seen_by_neutrons(point, hkl):
     )
 
 
+def _polarized(point, hkl):
+    """The amplitudes <after| σ·M⊥ |before> as [direction, channel, 1, spin, component].
+
+    The channels keep the neutron's spin, flip it from + to −, and flip it from − to +.
+    """
+    crystal, pauli, found = point.tables["neutrons"], 2 * spin_matrices(0.5), []
+    q, seen = cartesian(crystal, hkl), _seen_by_neutrons(point, hkl)
+    for each in crystal["polarization"]:
+        axis = q if each == "x" else each @ lattice_vectors(*crystal["lattice"])
+        down, up = np.linalg.eigh(np.tensordot(axis, pauli, 1))[1].T
+        elements = [after.conj() @ pauli @ before for before, after in ((up, up), (up, down), (down, up))]
+        found.append(np.tensordot(np.conj(elements) @ np.linalg.svd(q[None])[2][1:].T, seen, 1)[:, None])
+    return np.array(found)
+
+
 def _exact_spectra(job, point, solution):
     chain, table, times = point.chain, point.tables["structure_factor"], point.times
     transverse = "q" in table or any(abs(job.frame["xyz".index(c[0]), 2]) < 1 for c in table["components"])
     pairs = cache(lambda k: solution.pairs(times, transverse) if chain.cells else solution.bloch(k, times))
     means = solution.means() if chain.cells and table.get("elastic", True) else None
     all_waves = list(waves(point))
+    if isinstance(solution, Crystal):  # It needs the whole of Q in place of k.
+        all_waves = [(np.array([q]), wave) for q, (_, wave) in zip(table["q"], all_waves, strict=True)]
 
     def connected(k, weights):
         if hasattr(solution, "correlator"):
             return solution.correlator(weights, times)
+        if isinstance(solution, Crystal):
+            return np.tensordot(solution.bloch(k[0], times), weights, 4)
         used = np.abs(weights) > 1e-13
         return pairs(None if chain.cells else k[0])[:, used] @ weights[used]
 
@@ -71,6 +91,13 @@ def _exact_spectra(job, point, solution):
             seen = [_seen_by_neutrons(point, each) for each in table["q"]]
             moments = np.array([series(*a, parts, counts) for a, parts in zip(all_waves, seen, strict=True)])
             found["intensity"] = moments.real if point.is_static else point.transformed(moments)
+        if "polarization" in point.tables.get("neutrons", {}):
+            flips = [
+                [[series(*wave, parts, counts) for parts in own] for own in _polarized(point, q)]
+                for wave, q in zip(all_waves, table["q"], strict=True)
+            ]
+            channels = np.array([[1, 0, 0], [0, 0.5, 0.5], [0, 0.5, -0.5]]) @ flips
+            found["polarized"] = channels.real if point.is_static else point.transformed(channels)
         if not point.is_static:
             backward = np.array([series(-k, wave.conj(), axis, counts) for k, wave, axis in lines])
             found["spectrum"] = point.transformed(forward)
@@ -98,22 +125,22 @@ def _local_energies(chain, solution):
     return terms
 
 
-def _in_bulk(point):
-    tables = point.tables
-    solution = Bulk(
-        point.chain,
-        tables.get("interchain", {}).get("zJ", 0),
-        tables["model"].get("field_direction") == "powder",
-    )
+def _in_bulk(job, point):
+    model, between = point.tables["model"], point.tables.get("interchain", {})
+    if job.solution is Crystal:
+        solution = Crystal(point.chain, between["couplings"], point.beta)
+    else:
+        solution = Bulk(point.chain, between.get("zJ", 0), model.get("field_direction") == "powder")
     statics = solution.statics(point.chain.field, point.beta)
-    return Reference(
-        "exact: Bulk", {name: Reading(point.spins * value, 0.0, 1e-8) for name, value in statics.items()}
-    )
+    readings = {name: Reading(point.spins * value, 0.0, 1e-8) for name, value in statics.items()}
+    if "structure_factor" in point.tables:
+        readings |= _exact_spectra(job, point, solution)
+    return Reference(f"exact: {job.solution.__name__}", readings)
 
 
 def exact(job, point):
-    if job.solution is Bulk:
-        return _in_bulk(point)
+    if job.solution in (Bulk, Crystal):
+        return _in_bulk(job, point)
     solution = job.solution(chain := point.chain.turned(job.frame.T).solvable(), point.beta)
     readings = {name: Reading(value) for name, value in solution.statics().items()}
     if "structure_factor" in point.tables:

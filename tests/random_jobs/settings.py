@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from tests.oracles.coupled import links
 from tests.oracles.magnets import CRYSTAL, turned
 from tests.random_jobs.hamiltonian import KELVIN, TESLA, hamiltonian, in_kelvin, listed, reference_g
 
@@ -18,6 +19,7 @@ MOST_GROUND_STATES = 64
 SAMPLED = "symetts", "metts"
 ENERGIES = {"J", "J1", "J2", "J3", "Jm", "dm", "biquadratic", "anisotropy", "rhombic", "local_fields"}
 ENERGIES |= {"ring", "four_spin", "zJ"}
+BETWEEN_CHAINS = [0, 0, 1], [1, 0, 0], [0.5, -0.5, 0], [0.5, 0.5, 1]
 STEPS_OF_PLANE = [[0.5, 0.5, 0], [0, 0.5, 1]]
 
 
@@ -109,6 +111,11 @@ def _momenta(dice, chain, many, sine):
     return dice.pick([[k], [k], [0], [1]]) if real else dice.pick([[-k, k], [-k, k], [-k, k], [k]])
 
 
+def _instrument(q):
+    """Every other Q, which is itself random, is measured with polarized neutrons."""
+    return {"x_axis": [0, 1, 1]} | ({"polarization": ["x", [1, -2, 1]]} if q[2] > 0 else {})
+
+
 def _dynamics(dice, model, chain, method, cost, exact):
     """The tables for a spectrum. `t_max` is short enough for the ends of a finite chain."""
     table = {
@@ -143,7 +150,7 @@ def _dynamics(dice, model, chain, method, cost, exact):
         table["q"] = [q.tolist(), (-q).tolist()]
         del table["k"]
         table["components"] = sorted({"xx", "zz", *table["components"]})  # an intensity needs both
-        tables["neutrons"] = CRYSTAL | {"x_axis": [0, 1, 1]}
+        tables["neutrons"] = CRYSTAL | _instrument(q)
     return tables
 
 
@@ -181,7 +188,7 @@ def _lattice_dynamics(dice, chain, method, cost, exact):
         table |= {"q": [q, -q]}
         tables["neutrons"] = {key: each for key, each in CRYSTAL.items() if key != "chain"}
         tables["neutrons"] |= {"chain": steps[0]} if chain.axes is None else {"plane": steps}
-        tables["neutrons"]["x_axis"] = [0, 1, 1]
+        tables["neutrons"] |= _instrument(q)
     else:
         table["k"] = momenta[:, 0] if chain.axes is None else momenta
     small = bool(chain.cells) and chain.cells * chain.spins.sum() <= (6 if method == "T = 0" else 3)
@@ -353,4 +360,24 @@ def in_bulk(dice, model, solution):
         tables["model"]["sites"], tables["ensemble"]["method"] = 4 * len(model["spins"]), "purification"
     if dice.chance(0.4):
         tables["accuracy"] = {"tolerance": dice.pick([0.1, 0.03, 0.003])}
+    return Job(_typed(tables, _laboratory(dice, model) if dice.chance(0.3) else _plain), solution, np.eye(3))
+
+
+def in_crystal(dice, model, solution):
+    """A `Job` for coupled chains: a spectrum that is too warm for order, or statics that may be ordered."""
+    tables, spin = {"model": model | {"sites": "infinite"}, "neutrons": CRYSTAL}, max(model["spins"])
+    if dice.chance(0.5):
+        temperature, q = dice.logarithmic(0.3, 3), dice.numbers(1, 3)
+        largest = min(0.06, 0.05 * temperature / spin**2)
+        bonds = [(dice.whole(0, 1), dice.whole(0, 1), each, dice.sign()) for each in BETWEEN_CHAINS]
+        tables["model"]["field"], tables["neutrons"] = _field(dice), CRYSTAL | _instrument(q)
+        tables["structure_factor"] = {"q": [q, -q], "components": dice.pick([["zz"], ["xx", "yy"]])}
+        tables["real_time"] = {"t_max": dice.number(3, 8)}
+    else:  # In zero field, χ would depend on the domain.
+        temperature, largest = dice.logarithmic(0.04, 0.5), 0.1
+        signs = [dice.sign(), dice.sign()]
+        bonds = [(n, n, *each) for n in range(2) for each in zip(BETWEEN_CHAINS, signs, strict=False)]
+        tables["model"]["field"] = dice.number(0.1, 1.5)
+    tables["ensemble"] = {"temperature": temperature}
+    tables["interchain"] = links(*((*ends, sign * largest * dice.number(0.3, 1)) for *ends, sign in bonds))
     return Job(_typed(tables, _laboratory(dice, model) if dice.chance(0.3) else _plain), solution, np.eye(3))

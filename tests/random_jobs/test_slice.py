@@ -6,7 +6,7 @@ import pytest
 from symetts_hpc.analysis import results
 from symetts_hpc.job import magnets, parse_job
 from symetts_hpc.methods.multilevel.weighted_run import WeightedRun
-from tests.random_jobs.families import BULK, CHAINS, LATTICES, drawn
+from tests.random_jobs.families import BULK, CHAINS, CRYSTALS, LATTICES, drawn
 from tests.random_jobs.judging import Outcome, judged
 from tests.random_jobs.readings import job_text
 
@@ -39,6 +39,12 @@ def test_a_random_job_runs_and_is_not_silently_wrong(number):
 @pytest.mark.parametrize("number", range(6))
 def test_a_random_powder_or_mean_field_runs_and_is_not_silently_wrong(number):
     assert_passes(drawn(SEED, number, BULK))
+
+
+@pytest.mark.long(every=4)
+@pytest.mark.parametrize("number", range(4))
+def test_random_coupled_chains_run_and_are_not_silently_wrong(number):
+    assert_passes(drawn(SEED, number, CRYSTALS))
 
 
 @pytest.mark.long(every=6)

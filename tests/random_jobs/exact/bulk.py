@@ -50,6 +50,7 @@ class Bulk:
             chain.size,
             directions / np.linalg.norm(chain.direction),
         )
+        self.spins = S
         self.longest = float(np.mean(chain.spins))
 
     def _thermal(self, h, beta, m):
