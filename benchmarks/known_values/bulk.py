@@ -87,7 +87,7 @@ def cost(runs: Runs) -> None:
         runs.check(f"{name}: {worst:.3%} from the mean of {len(grains)} directions", worst < ACCURACY)
 
 
-def _fit(runs: Runs, job: Path) -> dict[str, Any]:
+def fitted(runs: Runs, job: Path) -> dict[str, Any]:
     command = [
         *launcher(runs.ranks),
         sys.executable,
@@ -139,7 +139,7 @@ def dimers(runs: Runs) -> None:
     tables = {"parameters": {"J": "2.6 K", "D": "2.4 K", "g": 2.1, "zJ": "0.4 K"}, "interchain": {"zJ": "zJ"}}
     tables["model"] = _dimers("J", anisotropy="D", g="g") | POWDER
     (job := runs.directory / "dimers.toml").write_text(job_text(tables | {"data": data}))
-    found = (result := _fit(runs, job))["parameters"]
+    found = (result := fitted(runs, job))["parameters"]
     for name, each in found.items():
         runs.agree(name, {"mean": each["value"], "error": each["error"]}, TRUTH[name], 0)
 
@@ -179,7 +179,7 @@ def crcl2_pyrimidine(runs: Runs) -> None:
     }
     tables["data"][0]["background"] = "constant"
     (job := runs.directory / "crcl2.toml").write_text(job_text(tables))
-    residual = _fit(runs, job)["data"][0]["rms_residual"]
+    residual = fitted(runs, job)["data"][0]["rms_residual"]
     largest = max(json.loads((job.with_suffix("") / "curves.json").read_text())[0]["model"])
     runs.check(f"the residuals are {residual / largest:.2%} of the maximum", residual < 0.01 * largest)
 

@@ -37,6 +37,17 @@ def kcuf3(runs: Runs) -> None:
     _beside(runs, "the peak at k = π/2, in meV", _peaks(line)[0], np.pi / 2 * 34)
 
 
+def kcuf3_ordered(runs: Runs) -> None:
+    line = _example(runs, "kcuf3_ordered", "H").intensity.sel(H=0.5, method="nearest")
+    _beside(runs, "the spin wave at the zone boundary, in meV", _peaks(line)[0], 11)
+
+
+def dtn(runs: Runs) -> None:
+    lines = _example(runs, "dtn", "L").intensity.sel(L=0.5)
+    gap = min(_peaks(line)[0] for line in lines)
+    _beside(runs, f"the field that closes the gap of {gap:.3f} meV, in T", gap / 2.26 / MEV_PER_TESLA, 2.1)
+
+
 def ybalo3(runs: Runs) -> None:
     data = _example(runs, "ybalo3", "L").sel(L=1)
     _beside(runs, "the longitudinal gap, in meV", _peaks(data.intensity)[0], 0.3)
@@ -92,4 +103,5 @@ def nenp_rhombic(runs: Runs) -> None:
 
 
 if __name__ == "__main__":
-    run_checks(__doc__, kcuf3, ybalo3, copper_benzoate, cs2cocl4, conb2o6, baco2v2o8, dimpy, nenp_rhombic)
+    chains = kcuf3, ybalo3, copper_benzoate, cs2cocl4, conb2o6, baco2v2o8, dimpy, nenp_rhombic
+    run_checks(__doc__, *chains, kcuf3_ordered, dtn)

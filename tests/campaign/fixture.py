@@ -57,6 +57,32 @@ zJ = 0.3
 [ensemble]
 temperature = [4, 8]
 """
+COUPLED = """
+[model]
+name = "xxz"
+sites = "infinite"
+field = 3
+
+[interchain]
+couplings = [{ from = 0, to = 0, translation = [1, 0, 0], J = 0.05 }]
+
+[ensemble]
+temperature = 0.1
+
+[real_time]
+t_max = 1
+
+[structure_factor]
+q = [0.2, 0.3, 0.4]
+
+[neutrons]
+lattice = [6, 7, 5]
+chain = [0, 0, 1]
+z_axis = [0, 1, 0]
+ions = { j0 = [0.4, 12, 0.6, 4, 0] }
+polarization = ["x", "z"]
+resolution = [[0, 9], [3, 7]]
+"""
 
 
 def _store(name: str, text: str, shares: int) -> None:
@@ -75,6 +101,7 @@ def main() -> None:
     _store(f"format-{FORMAT}-infinite", INFINITE.job().replace("beta = 1", "temperature = [1, 0]"), 1)
     _store(f"format-{FORMAT}-plane", PLANE, 1)
     _store(f"format-{FORMAT}-powder", POWDER, 1)
+    _store(f"format-{FORMAT}-coupled", COUPLED, 1)
 
 
 if __name__ == "__main__":

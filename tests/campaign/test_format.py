@@ -131,8 +131,9 @@ def test_a_stored_plane_resumes_in_its_own_order(tmp_path, monkeypatch):
         np.testing.assert_allclose(new.points[0].records[field], old.points[0].records[field], atol=2e-3)
 
 
-def test_a_stored_powder_in_a_mean_field_is_resumed_with_the_same_values(tmp_path):
-    directory = shutil.copytree(RUNS / "format-3-powder", tmp_path / "run")
+@pytest.mark.parametrize("kind", ["powder", "coupled"])
+def test_a_stored_run_with_a_mean_field_is_resumed_with_the_same_values(kind, tmp_path):
+    directory = shutil.copytree(RUNS / f"format-3-{kind}", tmp_path / "run")
     old = read_run(directory)
     assert (old.complete, old.notices) == (True, ())
     with h5py.File(directory / "samples.h5", "r+") as file:
@@ -141,10 +142,12 @@ def test_a_stored_powder_in_a_mean_field_is_resumed_with_the_same_values(tmp_pat
     assert run_job(parse_job(old.job.text), directory).finished
     for before, after in zip(old.points, read_run(directory).points, strict=True):
         for field in "energy", "magnetization", "energy_variance", "magnetization_variance":
-            np.testing.assert_allclose(after.records[field], before.records[field], rtol=0.01)
+            np.testing.assert_allclose(after.records[field], before.records[field], rtol=0.01, atol=1e-7)
+        if kind == "coupled":
+            np.testing.assert_allclose(after.records["correlator"], before.records["correlator"], atol=2e-3)
 
 
-@pytest.mark.parametrize("kind", ["", "-plane", "-powder"])
+@pytest.mark.parametrize("kind", ["", "-plane", "-powder", "-coupled"])
 def test_the_stored_names_of_this_format_are_those_of_its_fixture(kind):
     stored = json.loads((RUNS / f"format-{FORMAT}{kind}" / "run.json").read_text())["job"]
     assert json.loads(json.dumps(write_job(restore_job(stored, FORMAT)))) == stored

@@ -11,6 +11,7 @@ from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.exact.lines import Lines
 from tests.random_jobs.exact.magnon import Magnon
 from tests.random_jobs.judging import Outcome, judged
+from tests.random_jobs.readings import computed
 from tests.random_jobs.settings import Job
 
 
@@ -212,3 +213,27 @@ def test_a_gapless_ground_state_states_the_error_of_its_longest_waves():
         "real_time": {"t_max": 2.9},
     }
     assert max(each.strain for each in judged(Job(tables, Fermions, np.eye(3))).comparisons) < 0.8
+
+
+def static_point(model, **ensemble):
+    table = {"components": ["zz"], "solver": "static", "k": [[0, 0]]}
+    return computed({"model": model, "ensemble": ensemble, "structure_factor": table})[0].export
+
+
+def test_a_nearby_level_leaves_the_moments_of_a_cylinder_symmetric():
+    """The values here and in the next test are from full diagonalization."""
+    point = static_point({"name": "triangular", "cells": [5, 3], "delta": 3, "field": 3}, temperature=0)
+    assert [each["moment"][2] for each in point["spins"][:3]] == pytest.approx([0.173577] * 3, abs=2e-5)
+
+
+def test_a_nearby_level_counts_in_the_error_of_the_moments():
+    model = {"name": "triangular", "cells": [7, 2], "periodic": [False, False], "delta": 4, "field": 0}
+    point = static_point(model, temperature=0)
+    assert max(abs(each["moment"][2]) for each in point["spins"]) < point["local_systematic"]["moment"] < 5e-3
+
+
+def test_the_error_of_a_bond_allows_for_an_excitation_that_only_others_have_met():
+    model = {"name": "square", "cells": [7, 2], "periodic": [False, False], "J": -1, "delta": 2}
+    point = static_point(model | {"field": 0.02}, temperature=0.3, samples=100)
+    (bond,) = (each for each in point["bonds"] if each["spins"] == [7, 9])
+    assert abs(bond["energy"] + 0.49678) < 3 * bond["energy_error"] < 0.05

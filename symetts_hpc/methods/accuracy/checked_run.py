@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from symetts_hpc.analysis import spectrum_checks
+from symetts_hpc.analysis.local import OF_STATE
 from symetts_hpc.analysis.results import evidence_of
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.local import LOCAL_RESULTS
@@ -163,11 +164,22 @@ class CheckedRun(PartRun):
             if self.point.subtracts_mean:
                 record["wave_mean_bias"][:, momenta] = biases[len(dynamics.rows) :]
             if dynamics.equal_time and self.task.part == 0:
-                coarse = measure_local(self.point, self._own.companion.members, self.task.pulse)
-                for name in LOCAL_RESULTS:
-                    record[f"{name}_bias"] = (coarse[name] - record[name]) * share
+                self._local_biases(record, share)
             record["elapsed"] += self._run_began
         self.record = record
+
+    def _local_biases(self, record: np.ndarray, share: float) -> None:
+        """A ground state whose energy is off by δE may also hold √(δE/gap) of the next level.
+
+        Its companion holds the same, and local values change in first order with that admixture.
+        """
+        members = self._own.companion.members
+        coarse = measure_local(self.point, members, self.task.pulse)
+        admixture = min(1.0, math.sqrt(abs(self._static_biases["systematic_energy"]) / members[0].gap))
+        sizes = max(self.point.chain.cell.two_spins) / 2, np.abs(record["local_energy"]).max()
+        for name, size in zip(LOCAL_RESULTS, sizes, strict=True):
+            bias, least = (coarse[name] - record[name]) * share, OF_STATE * admixture * size
+            record[f"{name}_bias"] = np.where(np.abs(bias) < least, least, bias)
 
     def snapshot(self) -> Arrays:
         point = self.point

@@ -205,5 +205,8 @@ class Coupled(Infinite):
             )
             yield Finding("Spectra", math.inf, text)
 
+    def caption(self, samples: int) -> str:
+        return "mean field and RPA"
+
 
 METHOD = Coupled
