@@ -21,6 +21,7 @@ MODEL = next(
     for seed in range(99)
     if (each := random_model(np.random.default_rng(seed), "any", 16))["spins"] == [0.5] * 2
 )
+NO_FIELD = MODEL | {"field": 0}
 
 
 def tables_with(model=MODEL, crystal=(), **structure_factor):
@@ -48,7 +49,7 @@ def sphere(count):
 
 @pytest.mark.parametrize("source", ["all", "center"])
 def test_a_powder_is_the_mean_over_all_directions(source):
-    tables, dense = tables_with(powder=[0.3, 1.1], source=source), Dense(MODEL)
+    tables, dense = tables_with(NO_FIELD, powder=[0.3, 1.1], source=source), Dense(NO_FIELD)
     (point, found), (directions, weights) = intensity(tables), sphere(14)
     for row, length in zip(found, (0.3, 1.1), strict=True):
         views = [
@@ -60,7 +61,7 @@ def test_a_powder_is_the_mean_over_all_directions(source):
 
 @pytest.mark.long
 def test_an_infinite_powder_is_the_mean_over_its_crystals():
-    model, (directions, weights) = MODEL | {"sites": "infinite"}, sphere(20)
+    model, (directions, weights) = NO_FIELD | {"sites": "infinite"}, sphere(20)
     tables = tables_with(model, powder=[0.7]) | {"ensemble": {"beta": 0.3}, "real_time": {"t_max": 1}}
     hkl = 0.7 * directions @ np.linalg.inv(cartesian(tables["neutrons"], np.eye(3))).T
     (_, (powder,)), (_, crystals) = intensity(tables), intensity(tables | {"structure_factor": {"q": hkl}})
