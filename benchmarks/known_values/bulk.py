@@ -26,6 +26,7 @@ from symetts_hpc.fitting.evaluations import Evaluations
 from symetts_hpc.fitting.misfit import Misfit
 from symetts_hpc.fitting.problem import posed
 from symetts_hpc.job.template import load_template
+from symetts_hpc.job.toml_text import parse
 from symetts_hpc.job.writing import job_text
 from symetts_hpc.methods.targets import SMALLEST_SCALE
 from tests.oracles.fit_data import BOHR, CURIE
@@ -71,7 +72,8 @@ def cost(runs: Runs) -> None:
     def computed(direction: Any, field: float) -> tuple[float, dict[str, np.ndarray]]:
         model = _spin_one(0.4, anisotropy=1.5, g=[2.1, 2.1, 2.3], field=field, field_direction=direction)
         started = time.process_time()
-        found = evaluate(Task({"model": model, "ensemble": {"temperature": [0.3, 0.5, 1, 3]}}), lambda: None)
+        tables = parse(job_text({"model": model, "ensemble": {"temperature": [0.3, 0.5, 1, 3]}}))
+        found = evaluate(Task(tables), lambda: None)
         return time.process_time() - started, found
 
     computed([1, 0, 0], 1)  # loads the kernels

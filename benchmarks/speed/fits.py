@@ -14,17 +14,21 @@ from benchmarks.speed.release import ROOT, unpacked
 from tests.oracles import fit_data
 
 RELEASE, KELVIN = "ac6de56", 2.0
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A child inherits its parent's peak memory, and ours is large. So this small program starts the fit."""
 
 
 def _fit(tree: Path, job: Path, out: Path) -> tuple[float, float, dict[str, dict[str, float]]]:
     """The processor seconds, the peak memory in MB, and the parameters."""
     command, before = [sys.executable, "-m", "symetts_hpc", "fit", job, "--out", out], seconds_of_children()
-    process = subprocess.Popen(
-        command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, stdout=subprocess.DEVNULL
-    )
-    usage = os.wait4(process.pid, 0)[2]
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    kilobytes = subprocess.check_output([sys.executable, "-c", PEAK, *command], cwd=tree, env=environment)
     parameters = json.loads((out / "fit.json").read_text())["parameters"]
-    return seconds_of_children() - before, usage.ru_maxrss * 1024 / 1e6, parameters
+    return seconds_of_children() - before, int(kilobytes) * 1024 / 1e6, parameters
 
 
 def _check_truth(runs: Runs, found: dict[str, dict[str, float]]) -> None:

@@ -73,7 +73,8 @@ def _averaged(
     """The means and their errors as [value or error, quantity], and the number of grains that they took.
 
     `numbers_of` gives the same two rows for each of some grains. The error of a smooth function's mean is
-    squared from one rule to the next. That predicts each change, in case two rules agree by chance.
+    squared from one rule to the next. That predicts each change, in case two rules agree by chance. It also
+    means that the ratio of two changes is squared in the next, which gives the remaining error.
     """
     grains, level, before, change = grains_of(recipe.magnet), 0, np.zeros(0), np.zeros(0)
     while True:
@@ -88,7 +89,7 @@ def _averaged(
             )
         else:
             last, change = change, np.maximum(np.abs(mean - before), change**2 / spread / 4)
-            error = change * np.clip(2 * change / (last + 1e-300), 0.1, 1)
+            error = change * np.clip((2 * np.minimum(change / (last + 1e-300), 1)) ** 2, 0.1, 1)
         aims = np.fmax(SHARE * combined_targets(point, mean), own)
         most = MOST_GRAINS * (4 if math.isfinite(point.beta) and (error > aims / SHARE).any() else 1)
         if not (error > aims).any() or len(grains.weights(level + 1)) > most:
