@@ -96,4 +96,6 @@ def precompile(points: Sequence[Point] | None = None) -> None:
         start_part(Assignment(point, seed), part.snapshot())
         if isinstance(point.method, Dmrg):
             # So few spins are diagonalized exactly, so the kernels of the sweeps need a run of their own.
-            SectorSolver(point.chain, point.method.symmetry(point), len(point.chain) % 2).lowest_state(_RULES)
+            # A cylinder must be large enough to get single precision.
+            chain = replace(point.chain, length=4) if point.chain.is_plane else point.chain
+            SectorSolver(chain, point.method.symmetry(point), len(chain) % 2).lowest_state(_RULES)

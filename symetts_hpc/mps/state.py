@@ -23,6 +23,10 @@ SPARE = 0.03
 """While the weights of the bonds are inexact, truncation uses only this fraction of the cutoff."""
 
 
+def single_precision(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float32 if dtype.kind == "f" else np.complex64)
+
+
 class Extent(NamedTuple):
     """The largest bond dimension in multiplets (D*) and in states (D), and the highest label on any bond."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from symetts_hpc.mps import threads
 from symetts_hpc.mps.circuits import END, START, Circuit, Layer, Propagator, circuit, layer_shares
 from symetts_hpc.mps.resuming import resumable
-from symetts_hpc.mps.state import SPARE, State
+from symetts_hpc.mps.state import SPARE, State, single_precision
 from symetts_hpc.mps.terms import DenseTerm
 from symetts_hpc.tensors import sweeps
 from symetts_hpc.tensors.truncation import Truncation
@@ -144,7 +144,7 @@ def cool(state: State, propagator: Propagator, rule: Truncation, pulse: Pulse = 
     starts = range(0, max(layers - (stride > LAYERS_PER_RECONDITIONING), 1), stride)
     dtype, single = state.dtype, rule.cutoff >= SINGLE_PRECISION_COOLING and not state.lattice.windows
     if single:
-        state.convert(np.float32 if dtype.kind == "f" else np.complex64)
+        state.convert(single_precision(dtype))
     for start in resumable(state, starts, (propagator, rule)):
         if start:
             state.compress(rule.cutoff, rule.max_bond)

@@ -6,8 +6,8 @@ A complex vector is treated as a real vector of twice the length, on which a Her
 import numpy as np
 from numba.typed import List
 
-from symetts_hpc.tensors.blocks import Tensor
-from symetts_hpc.tensors.machine.compiler import BLAS_INTEGER, kernel, routine
+from symetts_hpc.tensors.blocks import Gate, Tensor
+from symetts_hpc.tensors.machine.compiler import BLAS_INTEGER, inner, kernel, routine
 from symetts_hpc.tensors.machine.lapack import UPPER, VECTORS, syev
 from symetts_hpc.tensors.machine.matrices import ADD, SET, SUBTRACT, Matrix, add_rows
 from symetts_hpc.tensors.machine.vectors import Pointer, at, scale
@@ -85,13 +85,39 @@ def _set_rows(matrix: np.ndarray, row: int, count: int, values: np.ndarray) -> N
         matrix[row + 1, i], matrix[row + 1, i + 1] = -values[i + 1], values[i]
 
 
+@inner
+def _converted(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """The values with the element type of `like`. They are not copied if they have it already."""
+    if values.itemsize == like.itemsize:
+        return values.view(like.dtype)
+    result = np.empty(len(values), like.dtype)
+    for i in range(len(values)):
+        result[i] = values[i]
+    return result
+
+
+@inner
+def _filled(tensor: Tensor, values: np.ndarray, like: np.ndarray) -> Tensor:
+    """A tensor of the same shape that holds these values, with the element type of `like`."""
+    return Tensor(tensor.left, tensor.right, tensor.space, tensor.offsets, _converted(values, like))
+
+
 @kernel
 def minimize(
-    pair: List, gates: List, kets: List, parts: List, site: int, penalty: float, residual: float, steps: int
+    pair: List,
+    gates: List,
+    kets: List,
+    parts: List,
+    site: int,
+    penalty: float,
+    residual: float,
+    steps: int,
+    like: np.ndarray,
 ) -> float:
     """Overwrite the pair's θ with the lowest eigenvector, starting from θ itself, and return its energy.
 
-    The iteration stops when the residual falls to `residual`, or after `steps` applications of H.
+    The iteration stops when the residual falls to `residual`, or after `steps` applications of H. Those are
+    done with the element type of `like`, which may have single precision. All else has double precision.
 
     `gates`, `kets` and `parts` hold one list for each overlap <θ|O|ket>, as `pairs.py` describes. The first
     belongs to the Hamiltonian. Each of the others belongs to a state that is to be avoided, and adds penalty
@@ -99,6 +125,8 @@ def minimize(
     """
     theta, gate, right = pair[THETA], gates[0][site + 1], parts[0][site + 2]
     left = merged_part(pair, gates[0], pair[BASIS], parts[0], site)
+    before, after = _filled(left, left.data, like), _filled(right, right.data, like)
+    rounded = Gate(gate.space, gate.offsets, _converted(gate.data, like))
     flat, reals = theta.data.view(np.float64), theta.data.itemsize // 8
     avoid = np.empty((reals * (len(kets) - 1), len(flat)), np.float64)
     for other in range(1, len(kets)):
@@ -111,8 +139,8 @@ def minimize(
     size, energy = 0, 0.0
     while size < steps:
         vector, size = known[size], size + 1
-        trial = Tensor(theta.left, theta.right, theta.space, theta.offsets, vector.view(theta.data.dtype))
-        product = applied(left, gate, trial, right).data.view(np.float64)
+        trial = _filled(theta, vector.view(theta.data.dtype), like)
+        product = _converted(applied(before, rounded, trial, after).data, theta.data).view(np.float64)
         if len(avoid):
             _add_penalty(avoid, penalty, vector, product, spare)
         _orthogonalize(product, known, size, matrix, spare)

@@ -17,7 +17,7 @@ from symetts_hpc.models.grouping import needs_swaps
 from symetts_hpc.models.scales import FINEST, energy_scale, fineness
 from symetts_hpc.mps.circuits import Propagator
 from symetts_hpc.mps.mpo import hamiltonian, unit_operator
-from symetts_hpc.mps.state import State
+from symetts_hpc.mps.state import State, single_precision
 from symetts_hpc.mps.trotter import Pulse, cool
 from symetts_hpc.mps.variational import Draft, Sandwich, sweep
 from symetts_hpc.tensors.lanczos import minimize
@@ -34,6 +34,9 @@ PATIENCE = 100
 far as they do on a chain, or else they would stop in a mixture of nearby levels."""
 HASTY = 3e-5
 """If a sweep discards this weight, truncation blurs such levels anyway, and no patience is left."""
+ROUNDING_MARGIN = 3
+"""Single precision needs a residual and a discarded weight of this many times its rounding error, which is
+taken to be one machine epsilon for each spin. The factor is a choice."""
 
 
 class Found(NamedTuple):
@@ -129,8 +132,22 @@ class Descent:
         steps = min(MOST_STEPS, int(self._steps * self.slowness) * (3 if len(theta) < 200 else 1))
         gates = self._gates[self.draft.rows]
         return minimize(
-            self.draft.pair, gates, self._kets, self._parts, site, self.scale, self.residual, steps
+            self.draft.pair,
+            gates,
+            self._kets,
+            self._parts,
+            site,
+            self.scale,
+            self.residual,
+            steps,
+            self._like,
         )
+
+    def _number_type(self, cutoff: float) -> np.dtype:
+        """Single precision applies H twice as fast. A large plane gets it if truncation hides its rounding."""
+        dtype, rounding = self.draft.start.dtype, len(self.chain) * float(np.finfo(np.float32).eps)
+        hidden = ROUNDING_MARGIN * rounding < min(self.residual / self.scale, self._loss * cutoff**2)
+        return single_precision(dtype) if hidden and is_wide(self.chain) else dtype
 
     def descend(self, cutoff: float, max_bond: int, give_up: float = np.inf) -> Found:
         """Sweep until the energy has settled at this cutoff, or is sure to stay above `give_up`."""
@@ -140,6 +157,7 @@ class Descent:
             patience = self._patience(current) if is_last else 1.0
             self.residual = self.scale * max(current / patience, 1e-10) / 2
             rule = self.draft.start.rule(current, max_bond)
+            self._like = np.empty(0, self._number_type(current))
             weights, halfway, self.value, discarded, capped = sweep(
                 self.draft, self.sandwiches, self._update, rule, self.pulse
             )

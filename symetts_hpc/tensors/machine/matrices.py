@@ -9,7 +9,14 @@ import numpy as np
 
 from symetts_hpc.tensors.machine.compiler import helper, routine
 from symetts_hpc.tensors.machine.lapack import NO, gemm
-from symetts_hpc.tensors.machine.tiles import DEPTH, empty_panel, panel_product, panel_width, row_product
+from symetts_hpc.tensors.machine.tiles import (
+    DEPTH,
+    adjoint_panel,
+    empty_panel,
+    panel_product,
+    panel_width,
+    row_product,
+)
 from symetts_hpc.tensors.machine.vectors import FEATURES, Pointer, at
 
 SET, ADD, SUBTRACT = range(3)
@@ -67,10 +74,7 @@ def _in_panels(
             for j in range(0, n, most):
                 width, panel = min(most, n - j), corner(b, p, j) if op_b == NO else Matrix(copy, most)
                 if op_b != NO:
-                    for column in range(width):
-                        source = address(b, j + column, p)
-                        for row in range(depth):
-                            copy[row * most + column] = source[row].conjugate()
+                    adjoint_panel(address(b, j, p), b.stride, width, depth, copy)
                 _panel(height, width, depth, band, op_a != NO, panel, now, corner(c, i, j))
 
 

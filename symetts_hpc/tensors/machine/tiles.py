@@ -173,6 +173,35 @@ def row_product(builder: Any, dtype: Any, *arguments: Any) -> None:
                 _tile(lanes, product, [INDEX(0)], _starts(lanes, product, first, registers))
 
 
+def _transposed(lanes: Lanes, vectors: list[Any]) -> list[Any]:
+    """Transpose a square of vectors, by interleaving the first half of them with the second, log₂ n times."""
+    half, parts = lanes.count // 2, range(lanes.parts)
+    orders = [
+        [(side * lanes.count + i) * lanes.parts + part for i in own for side in (0, 1) for part in parts]
+        for own in (range(half), range(half, lanes.count))
+    ]
+    for _ in range(half.bit_length()):
+        pairs = zip(vectors[:half], vectors[half:], strict=True)
+        vectors = [lanes.shuffle(first, order, second) for first, second in pairs for order in orders]
+    return vectors
+
+
+@inlined()
+def adjoint_panel(builder: Any, dtype: Any, b: Any, b_row: Any, rows: Any, columns: Any, panel: Any) -> None:
+    """Write the adjoint of b[:rows, :columns] into an `empty_panel`. It must fit."""
+    lanes = Lanes(builder, dtype, per_register(dtype))
+    step, stride = INDEX(lanes.count), INDEX(_most_registers(dtype) * lanes.count)
+    signs = lanes.type([1.0, -1.0][: lanes.parts] * lanes.count)
+    with cgutils.for_range_slice(builder, INDEX(0), rows, step) as (top, _):
+        own = _up_to(builder, top, range(lanes.count), builder.sub(rows, INDEX(1)))
+        sources = [builder.gep(b, [builder.mul(row, b_row)]) for row in own]
+        for start, left in lanes.along(columns):
+            corner = builder.gep(panel, [builder.add(builder.mul(start, stride), top)])
+            vectors = _transposed(lanes, [lanes.load(source, start, left) for source in sources])
+            for row, vector in enumerate(vectors):
+                lanes.store(builder.fmul(vector, signs), corner, builder.mul(INDEX(row), stride), None)
+
+
 @inlined(types.int64)
 def panel_width(builder: Any, dtype: Any, like: Any) -> Any:
     return INDEX(_most_registers(dtype) * per_register(dtype))

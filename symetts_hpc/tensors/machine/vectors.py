@@ -64,8 +64,10 @@ class Lanes:
         instruction.arg_attributes[address_at].align = self._alignment
         return instruction
 
-    def shuffle(self, vector: Any, order: Sequence[int]) -> Any:
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(order))(list(order)))
+    def shuffle(self, vector: Any, order: Sequence[int], second: Any = None) -> Any:
+        """The lanes with these indices. Those of a `second` vector follow those of the first."""
+        indices = ir.VectorType(_LANE, len(order))(list(order))
+        return self.builder.shuffle_vector(vector, vector if second is None else second, indices)
 
     def splat(self, scalar: Any) -> Any:
         single = self.builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _LANE(0))
