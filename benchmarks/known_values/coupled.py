@@ -52,7 +52,11 @@ def _broadened(file: Path) -> np.ndarray:
 
 
 def crcl2_pyrimidine(runs: Runs) -> None:
-    """The powder map at 25 K and the susceptibility of isotropic spin-2 chains. Neither of them can fix D."""
+    """The powder map at 25 K and the susceptibility of spin-2 chains, with J and D free.
+
+    Above 25 K, χ cannot tell g, zJ and the amount of the sample apart. So g is 2, zJ is the authors', and the
+    scale is free.
+    """
     if "CRCL2_PYRIMIDINE" not in os.environ:
         sys.exit("Set CRCL2_PYRIMIDINE to the folder of crcl2pym-25K-map.txt.")
     folder, file = Path(os.environ["CRCL2_PYRIMIDINE"]).resolve(), runs.directory / "map.txt"
@@ -60,17 +64,18 @@ def crcl2_pyrimidine(runs: Runs) -> None:
     spectrum = {"file": file, "temperature": "25 K", "field": "0 T", "background": ["linear", "q2"]}
     chi = {"file": folder / "crcl2pym-susceptibility.dat", "molar_mass": 203.0, "range": ["25 K", "300 K"]}
     tables = {
-        "parameters": {"J": "0.8 meV", "g": 2.1, "zJ": "0.5 meV"},
-        "model": {"name": "custom", "sites": "infinite", "spins": [2], "g": "g"},
-        "interchain": {"zJ": "zJ"},
+        "parameters": {"J": "1 meV", "D": "-0.15 meV"},
+        "model": {"name": "custom", "sites": "infinite", "spins": [2], "g": 2, "anisotropy": "D"},
+        "interchain": {"zJ": "-0.22 meV"},
         "neutrons": {"lattice": [3.6688, 12.103, 7.0628, 90, 94.236, 90], "chain": [1, 0, 0], "ions": "Cr2+"},
-        "accuracy": {"tolerance": 0.03},
+        "accuracy": {"tolerance": 0.05},
         "data": [
             spectrum | {"resolution": f"{np.hypot(INSTRUMENT, ADDED):.3f} meV", "error": "3%"},
-            chi | {"error": "1%", "every": 2, "background": "constant"},
+            chi | {"error": "1%", "every": 2, "scale": "free", "curie": "free", "field_direction": "powder"},
         ],
     }
     tables["model"]["couplings"] = [{"from": 0, "to": 0, "offset": 1, "J": "J"}]
+    tables["neutrons"] |= {"z_axis": [0, 1, 0], "x_axis": [0, 0, 1]}
     (job := runs.directory / "crcl2.toml").write_text(job_text(tables))
     seconds, _ = timed(fitted, runs, job)
     runs.check(f"the fit takes {seconds / 60:.1f} minutes on {runs.ranks} ranks (target 60)", seconds < 3600)

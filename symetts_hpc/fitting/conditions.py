@@ -72,7 +72,7 @@ def _completed(points: Measured, file: JobFile, key: str) -> Measured:
     _check_component(points, file, key)
     if not points.is_curve:
         typed = points.entry.resolution or file.neutrons.resolution
-        if isinstance(typed, tuple):
+        if typed and (isinstance(typed, tuple) or (points.has_counts and points.momenta != ["k"])):
             widths(f"{key}.resolution", typed, material(file).scale)  # which refuses a wrong one
             points = replace(points, entry=points.entry.model_copy(update={"resolution": typed}))
     is_long = points.is_curve and abscissa(points) == "field" and not points.entry.bins

@@ -10,7 +10,7 @@ from symetts_hpc.fitting.problem import Problem
 from symetts_hpc.job.writing import job_text
 from symetts_hpc.measured.comparison import ALIKE, thinned
 from symetts_hpc.measured.points import Measured
-from symetts_hpc.measured.with_job import file_of
+from symetts_hpc.measured.with_job import file_of, momenta_of
 
 MOST_FIELDS, MOST_TEMPERATURES = 8, 60
 DIGITS = 8
@@ -37,8 +37,15 @@ def fitted_job(problem: Problem, values: Mapping[str, float]) -> str:
     """
     tables, piece = problem.template.tables(values, DIGITS), problem.predictions.pieces[0]
     model, ensemble = tables["model"], tables.get("ensemble", {})
+    own = [each for each in problem.data if each.entry.field_direction == piece.setup.direction]
+    if is_spectrum := piece.setup.temperature is not None:
+        own = [problem.data[share.file] for share in piece.shares]
+        rows = [each.only(share.rows) for each, share in zip(own, piece.shares, strict=True)]
+        piece = piece._replace(grid=momenta_of(rows)[0])  # the centres of the bins
     evaluated = problem.predictions.job(piece, tables, problem.tolerance)
-    is_spectrum = "structure_factor" in evaluated
+    if isinstance(pairs := own[0].entry.resolution, tuple) and own[0].momenta != ["k"]:
+        spelled = [[f"{x.value!r} {x.unit}" if x.unit else x.value for x in pair] for pair in pairs]
+        evaluated["neutrons"] |= {"resolution": spelled}
     table = file_of(tables).structure_factor
     if not (table and (table.k or table.q or table.powder or table.solver == "static")):
         tables = evaluated | {"accuracy": tables.get("accuracy", evaluated["accuracy"])}
@@ -46,9 +53,6 @@ def fitted_job(problem: Problem, values: Mapping[str, float]) -> str:
         for name in "real_time", "neutrons":  # these hold the resolution of the data
             if name in evaluated:
                 tables[name] = evaluated[name] | tables.get(name, {})
-    own = [each for each in problem.data if each.entry.field_direction == piece.setup.direction]
-    if is_spectrum:
-        own = [problem.data[share.file] for share in piece.shares]
     lacks_temperature = not ensemble.keys() & {"temperature", "beta"}
     if lacks_temperature:
         most = MOST_FIELDS if "structure_factor" in tables else MOST_TEMPERATURES

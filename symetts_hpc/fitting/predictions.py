@@ -165,12 +165,19 @@ def without_powder(model: Tables) -> Tables:
     }
 
 
-def _of_instrument(points: Measured, times: np.ndarray, setup: Setup) -> Callable[[np.ndarray], np.ndarray]:
+def _of_instrument(
+    points: Measured, times: np.ndarray, setup: Setup, overrun: float
+) -> Callable[[np.ndarray], np.ndarray]:
     """The window [row, time] that averages some rows over their bins, and widens them to their resolution."""
     binned = np.sinc(points.energy_width * times / (2 * np.pi))
-    if (widths := widths_at(points.columns["energy"], points.entry.resolution, points.has_units)) is None:
+    widths = widths_at(points.columns["energy"], points.entry.resolution, points.has_units)
+    own = WIDTH_TIMES_WINDOW / times[-1]
+    if setup.resolution and points.momenta != ["k"]:
+        own = max(setup.resolution.value, own)
+    elif setup.resolution and widths is None and overrun > 1:  # At bare momenta, the window is the series'.
+        widths = np.full(len(points), overrun * own)
+    if widths is None:
         return lambda rows: binned
-    own = max(setup.resolution.value if setup.resolution else 0.0, WIDTH_TIMES_WINDOW / times[-1])
     return lambda rows: binned * widening(times, widths[rows, None], own)
 
 
@@ -190,7 +197,7 @@ class Predictions:
             for number, points in enumerate(data)
             if (number in like.sweeps if like else is_sweep(points))
         }
-        self._polarizations = polarizations_of(data)
+        self._polarizations, self._overrun = polarizations_of(data), max(map(spectra.overrun, data))
         self._rules = {i: rule_of(replace(each, spans=()), None) for i, each in enumerate(data)}
         self._plan()
         for piece in self.pieces:
@@ -226,13 +233,16 @@ class Predictions:
             tables = tables | {"neutrons": tables.get("neutrons", {}) | listed}
         if not (width := setup.resolution):
             return tables
+        real_time = tables.get("real_time", {})
         if names != ["k"]:
             resolution = f"{width.value!r} {width.unit}" if width.unit else width.value
-            return tables | {"neutrons": tables.get("neutrons", {}) | {"resolution": resolution}}
+            tables = tables | {"neutrons": tables.get("neutrons", {}) | {"resolution": resolution}}
+            if self._overrun == 1 or "t_max" in real_time:
+                return tables
         size = in_model_units("data.resolution", width, material(file_of(tables)).scale, "meV")
         if size <= 0:
             raise BadKey("data.resolution", "expected a positive full width at half maximum")
-        return tables | {"real_time": tables.get("real_time", {}) | {"t_max": WIDTH_TIMES_WINDOW / size}}
+        return tables | {"real_time": real_time | {"t_max": self._overrun * WIDTH_TIMES_WINDOW / size}}
 
     def job(self, piece: Piece, whole: Tables, tolerance: float) -> Tables:
         """The ordinary job that computes a piece. `whole` is the user's job with its parameters filled in."""
@@ -289,7 +299,8 @@ class Predictions:
         series = np.vstack([self._rules[share.file].weights @ arrays[name][share.nodes] for name in names])
         energies = points.columns["energy"]
         if points.quantity == "intensity":
-            values = spectra.intensities(series, times, index, energies, _of_instrument(points, times, setup))
+            factor = _of_instrument(points, times, setup, self._overrun)
+            values = spectra.intensities(series, times, index, energies, factor)
             return values, arrays["series_error"] * np.sqrt(np.mean(values**2))
         return spectra.peaks(series, times, index, energies), arrays["series_error"] * 4 / times[-1]
 

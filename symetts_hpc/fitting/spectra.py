@@ -4,11 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from symetts_hpc.measured.points import Measured
+
 FAINTEST_PEAK = 0.04
 """A maximum counts as a peak if it reaches this fraction of the strongest one at its momentum. The ripples of
 the window and the errors of a coarse evaluation stay below that."""
 OVERSAMPLING = 16
 """Peaks are sought on a grid of energies that is this many times finer than π/t_max."""
+RIPPLE, HARMLESS, LONGEST = 0.005, 0.15, 1.6
+"""A series that ends at the window's time leaves ripples of this fraction of a sharp peak. Ripples of this
+many error bars do not bias a background. A series is lengthened by at most this factor."""
+
+
+def overrun(points: Measured) -> float:
+    """The factor by which a series must outlast its window, for raw counts with strong peaks.
+
+    The ripples are proportional to exp(−4 (t/T)²) at the end of the series.
+    """
+    if not points.has_counts:
+        return 1.0
+    counts = points.values * points.columns["exposure"]
+    excess = RIPPLE * counts.max() / np.sqrt(max(np.quantile(counts, 0.25), 1)) / HARMLESS
+    return round(min(float(np.sqrt(1 + np.log(max(excess, 1)) / 4)), LONGEST), 2)
 
 
 def intensities(

@@ -12,7 +12,7 @@ from scipy.special import gammaln, xlogy
 
 FAINT = 1e-3
 """An expectation is kept above zero smoothly, within this fraction of the mean count. The ripples of a line
-would otherwise make it negative."""
+would otherwise make it negative. The figure is a choice."""
 
 
 def are_whole(values: np.ndarray) -> bool:
@@ -24,7 +24,11 @@ def exposures(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     if np.nanmin(values) < 0:
         raise ValueError('it has negative values, which cannot be counts; remove statistics = "poisson"')
     known = np.flatnonzero((values > 0) & (errors > 0))
-    if are_whole(values) and np.all(np.abs(errors[known] - np.sqrt(values[known]) - 0.3) < 0.8):
+    # The errors of raw counts are given as √n, √(n + 1) or 1 + √n. A small whole factor can look like those.
+    implied = (values[known] / errors[known]) ** 2
+    is_scaled = np.allclose(implied, implied.round(), 0.01) and not np.allclose(implied, values[known], 0.2)
+    near_roots = np.all(np.abs(errors[known] - np.sqrt(values[known]) - 0.3) < 0.8)
+    if are_whole(values) and near_roots and not is_scaled:
         return np.ones(len(values))
     if not len(known):
         raise ValueError('statistics = "poisson" needs whole counts, or errors from which they follow')

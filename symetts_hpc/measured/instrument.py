@@ -11,9 +11,13 @@ from symetts_hpc.job.toml_text import shorten
 from symetts_hpc.measured import units
 from symetts_hpc.measured.headings import Heading, heading_of
 from symetts_hpc.measured.instrument_file import Ranges
+from symetts_hpc.measured.momenta import coordinates
 from symetts_hpc.measured.points import Context, Measured, Span
 from symetts_hpc.measured.spreadsheet import Sheet
 from symetts_hpc.models.units import Quantity
+
+OFF_CENTRE = 0.1
+"""A row may lie this fraction of its range from the range's centre, since files round their coordinates."""
 
 
 def _numbers(key: str, heading: Heading, typed: Extent, context: Context) -> list[float]:
@@ -36,6 +40,10 @@ def _axis(key: str, text: str, *others: str) -> Heading:
     return heading
 
 
+def _direction(heading: Heading, names: Sequence[str]) -> np.ndarray:
+    return np.array(heading.direction or [name == heading.name for name in names], float)
+
+
 def with_ranges(
     sheet: Sheet, stated: Ranges, entry: Data, context: Context
 ) -> tuple[Sheet, dict[Heading, float]]:
@@ -55,6 +63,8 @@ def with_ranges(
     for name, (heading, numbers) in found.items():
         widths[heading] = abs(numbers[-1] - (numbers[0] if numbers[1:] else 0))
         is_given = any(each.name == name for each in sheet.headings)
+        if own := [_direction(each, "hkl") for each in sheet.headings] if heading.direction else []:
+            is_given |= np.linalg.matrix_rank([*own, heading.direction]) == np.linalg.matrix_rank(own)
         if numbers[1:] and not is_given:
             unit = "meV" if name == "energy" and context.has_units else ""
             rows = [row._replace(cells=[*row.cells, repr(float(np.mean(numbers)))]) for row in sheet.rows]
@@ -75,9 +85,33 @@ def with_spans(points: Measured, widths: Mapping[Heading, float]) -> Measured:
                 f"integrate: its momentum has no {heading.text.upper()}; use {', '.join(names).upper()}"
             )
         elif width:
-            direction = heading.direction or np.eye(len(names))[names.index(heading.name)].tolist()
-            spans.append(Span(tuple(direction), width))
+            spans.append(Span(tuple(_direction(heading, names).tolist()), width))
     return replace(points, spans=tuple(spans))
+
+
+def require_centred(points: Measured, context: Context) -> None:
+    """Refuse the ends of a range under [[data]] if the file's columns, or the key q, put the rows elsewhere.
+
+    A q may leave the axis at 0, for the range to fill in.
+    """
+    for text, typed in (points.entry.integrate or {}).items():
+        heading, names = heading_of(text), points.momenta
+        if len(ends := _numbers("integrate", heading, typed, context)) < 2:
+            continue
+        centre, direction = sum(ends) / 2, _direction(heading, names)[None]
+        if (own := points.columns.get(heading.name)) is None:
+            rows = np.transpose([points.columns[name] for name in names])
+            own = coordinates(rows, direction, context)[:, 0] * bool(centre)
+        claims = {"its columns put": own}
+        if points.entry.q and direction.any():
+            along = coordinates(np.reshape(points.entry.q, (-1, 3)), direction, context)
+            claims["q puts"] = along[np.abs(along) > 1e-6]
+        for source, values in claims.items():
+            if len(off := values[np.abs(values - centre) > OFF_CENTRE * abs(ends[1] - ends[0]) + 1e-9]):
+                raise ValueError(
+                    f"integrate: the range of {heading.text.upper() if direction.any() else text} is centred on {centre:g}, and {source} it at "
+                    f"{off[0]:g}. Make the two agree, or give one number, the width of a bin around each row"
+                )
 
 
 def size_of_q(points: Measured, context: Context) -> np.ndarray:
@@ -92,7 +126,7 @@ def size_of_q(points: Measured, context: Context) -> np.ndarray:
 
 
 def masked(points: Measured, context: Context, notes: list[str]) -> Measured:
-    """Leave out the rows that lie within all the ranges of any one mask."""
+    """Leave out the rows within all the ranges of any one mask, and drop the columns such as [H,H,0]."""
     hidden = np.zeros(len(points), bool)
     for number, mask in enumerate(points.entry.mask, start=1):
         inside = np.ones(len(points), bool)
@@ -110,6 +144,8 @@ def masked(points: Measured, context: Context, notes: list[str]) -> Measured:
         hidden |= inside
     if hidden.all():
         raise ValueError("the masks cover all its rows")
+    kept = {name: values for name, values in points.columns.items() if not name.startswith("axis")}
+    points = replace(points, columns=kept)
     return points.only(~hidden) if hidden.any() else points
 
 

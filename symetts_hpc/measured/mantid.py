@@ -116,7 +116,8 @@ def _of_mslice(lines: list[str], start: int, notes: list[str]) -> Contents:
         ends = list(map(float, stated["cut"].split(",")[1:3])) if "cut" in stated else None
     except ValueError as error:
         raise ValueError(f"its header has an axis that cannot be read: {error}") from None
-    rows = [line.split() for line in lines[end:]]
+    # A spreadsheet may have saved the file again, with other separators.
+    rows = [re.findall(r'[^\s;"]+' if "." not in line else r'[^\s,;"]+', line) for line in lines[end:]]
     if _at_centres([row for row in rows if row], len(axes), ends):
         notes.append(
             "MSlice spreads its bins from the first edge to the last, so they are moved to their centres."

@@ -64,15 +64,29 @@ def _on_path(directions: np.ndarray, along: np.ndarray, path: np.ndarray) -> np.
     return path[KDTree(projected).query(along)[1]]
 
 
+def coordinates(q: np.ndarray, directions: np.ndarray, context: Context) -> np.ndarray:
+    """How far each q[row, HKL] lies along `directions[axis, HKL]`, as [row, axis].
+
+    In a lattice that is not cubic, axes may be perpendicular in H, K and L, or in 1/Å. A q that is
+    perpendicular to the directions in either sense is their offset, and has the coordinates 0.
+    """
+    found = q @ np.linalg.pinv(directions)
+    if context.reciprocal is not None and q.shape[1] == 3:
+        own = q * directions.any(axis=0)
+        overlaps = own @ context.reciprocal.T @ context.reciprocal @ directions.T
+        found[np.abs(overlaps).max(axis=1) < STRAIGHT] = 0
+    return found
+
+
 def momenta(
     columns: dict[str, np.ndarray], headings: list[Heading], entry: Data, context: Context, notes: list[str]
 ) -> tuple[np.ndarray, bool]:
     """The momentum of each row as [row, column], and whether the file's own columns give all of it.
 
-    Those columns are removed from `columns`. Any assumption is appended to `notes` as a warning.
+    The columns H, K, L, k and |Q| are removed from `columns`. Any assumption is appended to `notes`.
     """
     size, blocks = len(context.momenta), columns["block"]
-    axes = {each.direction: columns.pop(each.name) for each in headings if each.direction}
+    axes = {each.direction: columns[each.name] for each in headings if each.direction}
     if size < 3 and (axes or columns.keys() & {"h", "l"}):
         raise ValueError("the job has no path q; give the momentum as one column k, in pi per unit cell")
     names_a_line = bool(axes)  # A line such as [H,H,0] takes its offset only from a parallel path.
@@ -96,5 +110,10 @@ def momenta(
     else:
         base = np.zeros((1, size))
         notes.append("the part of Q that no column gives is taken as 0; q under [[data]] sets it.")
-    found = along @ directions + base - base @ np.linalg.pinv(directions) @ directions
-    return found.round(12) + 0.0, False  # adding 0.0 turns −0.0 into 0.0
+    replaced = coordinates(base, directions, context) @ directions
+    found = (along @ directions + base - replaced).round(12) + 0.0  # adding 0.0 turns −0.0 into 0.0
+    parts = replaced, base - replaced, found - base
+    if len(given) and names_a_line and min(np.abs(each).max() for each in parts) > STRAIGHT:
+        first = ", ".join(f"{part:g}" for part in found[0])
+        notes.append(f"its axes replace the part of q that lies along them, so it starts at ({first}).")
+    return found, False

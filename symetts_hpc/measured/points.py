@@ -67,6 +67,13 @@ class Span(NamedTuple):
     width: float
 
 
+class Monitor(NamedTuple):
+    """What the intensities of a file are normalized to. Two files can be compared if their units agree."""
+
+    mean: float = 0.0
+    unit: str = ""
+
+
 @dataclass(frozen=True)
 class Measured:
     """The rows of one data file."""
@@ -94,8 +101,8 @@ class Measured:
     """The width of the range of energies over which each row is averaged."""
     channels: Mapping[int, Channel] = field(default_factory=dict)
     """What polarized neutrons have measured in the rows with each number in the column "channel"."""
-    monitor: float = 0.0
-    """The monitor count to which the intensities are normalized, if the file has a monitor."""
+    monitor: Monitor = field(default_factory=Monitor)
+    """Its mean is 0 if the file has no monitor."""
 
     def __len__(self) -> int:
         return len(self.columns["error"])

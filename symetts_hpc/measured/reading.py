@@ -24,7 +24,7 @@ from symetts_hpc.measured.headings import CURVE_OF, CURVES, Heading, line_with_o
 from symetts_hpc.measured.instrument_file import Contents
 from symetts_hpc.measured.momenta import momenta
 from symetts_hpc.measured.naming import partly_named
-from symetts_hpc.measured.points import Context, Measured
+from symetts_hpc.measured.points import Context, Measured, Monitor
 from symetts_hpc.measured.spreadsheet import Sheet, read_sheet
 from symetts_hpc.measured.stated_units import other_unit
 from symetts_hpc.models.units import FIELD_UNITS
@@ -55,7 +55,7 @@ class _Reader:
         self.measured, self.places = choose(sheet, context)
         self.headings = {name: sheet.headings[place] for name, place in self.places.items()}
         self.quantity = CURVE_OF.get(self.measured, self.measured)
-        self.arbitrary, self.monitor = False, 0.0
+        self.arbitrary, self.monitor = False, Monitor()
 
     def _unit_factor(self, name: str, unit: str) -> float:
         if name in CURVE_OF and units.is_arbitrary(unit):
@@ -207,10 +207,13 @@ class _Reader:
             first = ", ".join(f"{part:g}" for part in found[0])
             self.notes.append(f"it names {line}, and starts at ({first}) here; q under [[data]] sets that.")
         if ((monitor := columns.pop("monitor", np.zeros(1))) > 0).all():
-            self.monitor = float(monitor.mean())
-            columns |= {key: columns[key] * self.monitor / monitor for key in ("intensity", "error")}
+            self.monitor, factor = (
+                Monitor(float(monitor.mean()), self.headings["monitor"].unit),
+                monitor.mean() / monitor,
+            )
+            columns |= {key: columns[key] * factor for key in ("intensity", "error")}
             if "exposure" in columns:
-                columns["exposure"] = columns["exposure"] * monitor / self.monitor
+                columns["exposure"] = columns["exposure"] / factor
         return columns | dict(zip(names, found.T, strict=True))
 
     def curve(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -302,7 +305,9 @@ def _selected(points: Measured, context: Context, notes: list[str]) -> Measured:
         if not (inside := (low - 1e-9 * abs(low) <= values) & (values <= high + 1e-9 * abs(high))).any():
             raise ValueError(f"no row has its {name} within `range`")
         points = points.only(inside)
-    points = points.only(np.arange(0, len(points), points.entry.every))
+    channels = points.columns.get("channel", np.zeros(len(points)))
+    kept = [np.flatnonzero(channels == each)[:: points.entry.every] for each in np.unique(channels)]
+    points = points.only(np.sort(np.concatenate(kept)))
     if points.entry.bins and not points.is_curve:
         raise ValueError("bins goes with a static quantity, and it holds a spectrum; remove that key")
     return binned(points, points.entry.bins, notes) if points.entry.bins else points
@@ -363,6 +368,7 @@ def _read(path: Path, entry: Data, context: Context, usual_masses: dict[str, flo
         entry = entry.model_copy(update={"scale": "free"})
     points = Measured(path.name, sheet.title, reader.quantity, columns, context.has_units, entry)
     points = instrument.with_spans(replace(points, monitor=reader.monitor), widths)
+    instrument.require_centred(points, context)
     points = instrument.with_channels(instrument.masked(points, context, notes), channels, notes)
     if not points.is_curve and {"q", "q2"} & set(entry.backgrounds):
         points = points.with_columns(size=instrument.size_of_q(points, context))

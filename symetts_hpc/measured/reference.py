@@ -1,5 +1,6 @@
 """A measured reference, such as a sample holder or a nonmagnetic analogue, at the rows of the sample."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from symetts_hpc.measured.points import Measured, merged
 
 SAME_SETTING = 2e-3
 """Rows of a reference that lie closer together than this fraction are repeats, and are averaged."""
+STILL = 0.01
+"""A scan does not vary an energy or a momentum that changes by less than this. The figure is a choice."""
 _OTHER = {"temperature": "field", "field": "temperature"}
 
 
@@ -60,6 +63,16 @@ def reference_errors(reference: Measured, rows: Measured) -> np.ndarray:
     return factor * interpolated(reference, rows)[1]
 
 
+def _varied_axes(reference: Measured) -> list[str]:
+    """The fewest columns that tell a spectrum's rows apart. A scan along [H,H,0] needs only H."""
+    axes, basis = list[str](), np.ones((len(reference), 1))
+    for name in dict.fromkeys(["energy", momentum_axis(reference), *reference.momenta]):
+        values = reference.columns[name]
+        if np.ptp(values - basis @ np.linalg.lstsq(basis, values)[0]) > STILL:
+            axes, basis = [*axes, name], np.column_stack([basis, values])
+    return axes
+
+
 def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
     """A measured background at each row, its error, and whether it covers the row.
 
@@ -68,10 +81,8 @@ def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import QhullError
 
-    axes = [name for name in ("energy", momentum_axis(reference)) if np.ptp(reference.columns[name]) > 0.01]
-    if len(axes) < 2:
-        axis = abscissa(reference)
-        return _along(reference, axis, rows.columns[axis])
+    if len(axes := _varied_axes(reference) or ["energy"]) == 1:
+        return _along(reference, axes[0], rows.columns[axes[0]])
     own, wanted = (np.transpose([each.columns[name] for name in axes]) for each in (reference, rows))
     table = np.transpose([reference.values, np.nan_to_num(reference.columns["error"])])
     try:
@@ -83,17 +94,61 @@ def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
     return np.vstack([np.nan_to_num(found), np.isfinite(found[0])])
 
 
+def _paired(reference: Measured, rows: Measured, name: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield which rows of the reference serve which of the sample, by the channel, field or temperature."""
+    theirs, own = reference.columns.get(name), rows.columns.get(name)
+    if name == "channel" and theirs is not None and own is not None:
+        if reference.channels and rows.channels:  # The two files may list their channels in another order.
+            numbers = {channel: number for number, channel in reference.channels.items()}
+            own = np.array([numbers.get(rows.channels[int(each)], 0) for each in own])
+        yield from ((theirs == each, own == each) for each in np.intersect1d(theirs, own))
+        return
+    if theirs is not None:
+        theirs = merged(theirs, 0 if name == "channel" else 2.5 * ALIKE, 1e-3)
+        places = np.transpose([reference.columns[each] for each in ("energy", *reference.momenta)]).round(2)
+        # A reading that only drifts during a scan is one setting.
+        if len(np.unique(np.column_stack([places, theirs]), axis=0)) > len(np.unique(places, axis=0)):
+            if own is None:
+                raise ValueError(
+                    f"its reference {reference.name} has several values of the {name}, and it has none"
+                )
+            settings = np.unique(theirs)
+            nearest = settings[np.abs(own[:, None] - settings).argmin(axis=1)]
+            yield from ((theirs == each, nearest == each) for each in np.unique(nearest))
+            return
+    yield np.ones(len(reference), bool), np.ones(len(rows), bool)
+
+
+def _matched(reference: Measured, rows: Measured, names: Sequence[str]) -> np.ndarray:
+    """`_on_spectrum`, where each row takes the part of the reference that has its values of these columns."""
+    if not names:
+        return _on_spectrum(reference, rows)
+    found = np.zeros((3, len(rows)))
+    for theirs, own in _paired(reference, rows, names[0]):
+        found[:, own] = _matched(reference.only(theirs), rows.only(own), names[1:])
+    return found
+
+
+def _ratio_of_monitors(points: Measured, reference: Measured) -> float:
+    """The factor that brings a reference to the sample's monitor count."""
+    own, theirs = points.monitor, reference.monitor
+    if bool(own.mean) == bool(theirs.mean) and own.unit.lower() == theirs.unit.lower():
+        return own.mean / theirs.mean if own.mean else 1.0
+    if reference.entry.scale is None:
+        units = [each.unit or ("a monitor" if each.mean else "nothing") for each in (own, theirs)]
+        raise ValueError(
+            f"it is normalized to {units[0]}, and its reference {reference.name} to {units[1]}; give the "
+            'reference a scale, which may be "free"'
+        )
+    return 1.0
+
+
 def _with_background(points: Measured, reference: Measured, notes: list[str]) -> Measured:
-    """Give a spectrum the column "reference". A polarized channel takes the same one of the reference."""
+    """Give a spectrum the column "reference"."""
     if reference.momenta != points.momenta:
         raise ValueError(f"it and its reference {reference.name} must both be a crystal's or both a powder's")
-    found, numbers = np.zeros((3, len(points))), points.columns.get("channel", np.zeros(len(points)))
-    for number in np.unique(numbers):
-        theirs = reference.columns.get("channel", np.full(len(reference), number)) == number
-        if theirs.any():
-            found[:, numbers == number] = _on_spectrum(reference.only(theirs), points.only(numbers == number))
-    values, errors, covered = found
-    factor = points.monitor / reference.monitor if points.monitor and reference.monitor else 1.0
+    values, errors, covered = _matched(reference, points, ("channel", "temperature", "field"))
+    factor = _ratio_of_monitors(points, reference)
     errors = errors * factor * (reference.entry.scale if isinstance(reference.entry.scale, float) else 1.0)
     _require_cover(covered, reference, "energy and momentum", notes)
     if points.has_counts and np.sum(errors**2) > 0.2 * np.sum(points.columns["error"] ** 2):

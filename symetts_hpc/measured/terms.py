@@ -21,6 +21,7 @@ from symetts_hpc.measured.units import moment_per_susceptibility
 from symetts_hpc.models.units import kelvin_per
 
 MOST_SCORINGS = 100
+"""The most steps of Fisher's scoring. It usually ends after a few."""
 PART = "part: "
 """The columns of a model's line that hold its parts have names that start with this."""
 
@@ -41,8 +42,10 @@ def check_terms(points: Measured, key: str) -> None:
     entry = points.entry
     if entry.curie is not None and not points.is_curve:
         raise BadKey(key, "curie goes with a static quantity, such as a susceptibility; remove it")
-    if {"q", "q2"} & set(entry.backgrounds) and points.quantity != "intensity":
+    if (in_q := {"q", "q2"} & set(entry.backgrounds)) and points.quantity != "intensity":
         raise BadKey(key, 'a background in Q goes with intensities; use "constant" or "linear"')
+    if in_q and len(np.unique(points.columns["size"].round(3))) <= len(in_q):
+        raise BadKey(key, f'{points.name} has too few values of |Q| for a background in Q; use "constant"')
     if "phonons" in entry.backgrounds and points.quantity != "specific_heat":
         raise BadKey(key, 'background = "phonons" goes with a specific heat; use "constant" or "linear"')
     if (entry.curie or "phonons" in entry.backgrounds) and "temperature" not in points.columns:

@@ -24,7 +24,7 @@ ENERGY_PER_K2 = 1e23 * constants.hbar**2 / (2 * constants.m_n * constants.e)
 GRAPHITE, HEUSLER = 3.354, 3.437
 """The spacings of two common analysers, in Å. The second is from memory."""
 STEADY = 0.02
-"""A reading that varies by less than this fraction is taken at its mean."""
+"""A reading that varies by less than this fraction is taken at its mean. The figure is a choice."""
 
 
 class Format(NamedTuple):
@@ -137,23 +137,27 @@ class _Scan:
                 "sample's, give the temperature under [[data]]."
             )
 
-    def efficiency(self, energy: np.ndarray) -> np.ndarray:
-        """With a fixed incident energy, the analyser passes k_f³ cot θ of the intensity, and else 1."""
+    def efficiency(self, energy: np.ndarray) -> np.ndarray | None:
+        """The analyser passes k_f³ cot θ of the intensity. That is None if the file does not give k_f."""
         incident = np.fmax(self.numbers("ei"), ENERGY_PER_K2 * self.numbers("ki") ** 2)
-        if np.isnan(incident).any():
-            incident = np.fmax(self.numbers("ef"), ENERGY_PER_K2 * self.numbers("kf") ** 2) + energy
-        if np.isnan(incident).any() and self.setting("fx") == 1:
-            incident = 0 * energy + ENERGY_PER_K2 * self.setting("kfix") ** 2
-        squares = (incident - energy) / ENERGY_PER_K2
-        if not np.isfinite(squares).all() or np.ptp(squares) < STEADY * squares.mean() / 4:
-            return np.ones(len(energy))
+        final = np.fmax(self.numbers("ef"), ENERGY_PER_K2 * self.numbers("kf") ** 2)
+        fixed = ENERGY_PER_K2 * self.setting("kfix") ** 2
+        stated = {1: fixed - energy, 2: fixed + 0 * energy}.get(self.setting("fx"), np.nan * energy)
+        squares = np.where(np.isnan(incident), np.where(np.isnan(final), stated, final), incident - energy)
+        if not len(known := (squares := squares / ENERGY_PER_K2)[np.isfinite(squares)]):
+            return None
+        if is_steady := np.ptp(known) < STEADY * known.mean() / 4:
+            squares = np.full(len(squares), known.mean())
         usual = HEUSLER if "heusler" in self.settings.get("analyzer", "") else GRAPHITE
         spacing = np.nan_to_num(self.setting("da", "anaspacing")) or usual
-        if (cotangents := squares * (spacing / np.pi) ** 2 - 1).min() <= 0:
+        if np.nanmin(cotangents := squares * (spacing / np.pi) ** 2 - 1) <= 0:
+            if is_steady:
+                return None
             raise ValueError("its final energy changes, and falls below what its analyser can reflect")
-        self.notes.append(
-            f"its final energy changes, so the counts are divided by k_f³ cot θ, with d = {spacing:g} Å."
-        )
+        if not is_steady:
+            self.notes.append(
+                f"its final energy changes, so the counts are divided by k_f³ cot θ, with d = {spacing:g} Å."
+            )
         return squares**1.5 * np.sqrt(cotangents)
 
     def columns(
@@ -178,7 +182,7 @@ class _Scan:
                 if (
                     fixed
                     and np.isfinite(value := self.setting(word))
-                    and (value > 0 or name not in ("temperature", "field"))
+                    and {"temperature": value > 0, "field": value != 0}.get(name, True)
                 ):
                     found[name] = (
                         own._replace(text=f"{word.upper()} of the header"),
@@ -190,14 +194,19 @@ class _Scan:
             )
         for name in found.keys() & {"temperature", "field"}:
             heading, values = found[name]
-            if np.ptp(values) <= STEADY * abs(values.mean()) + 1e-3:
-                found[name] = heading, np.full(len(values), float(f"{values.mean():.6g}"))
+            if name == "temperature" and heading.rank != NAMED:
+                values = np.where(values > 0, values, np.nan)  # The thermometer has failed in those rows.
+            if len(read := values[np.isfinite(values)]) and np.ptp(read) <= STEADY * abs(read.mean()) + 1e-3:
+                values = np.full(len(values), float(f"{read.mean():.6g}"))
+            found[name] = heading, values
         time = found.pop("time", (heading_of("monitor"), np.ones(len(self.sheet.rows))))
         heading, monitor = found.get("monitor", time)
+        unit = re.sub(r"_\d$", "", heading.text) if heading is not time[0] or np.any(monitor != 1) else ""
         if "energy" in found:
             energy = found["energy"][1] * converted(1.0, parse_unit(found["energy"][0].unit), "meV", None)
-            monitor = monitor * self.efficiency(energy)
-        return found | {"monitor": (heading._replace(name="monitor"), monitor)}
+            if (efficiency := self.efficiency(energy)) is not None:
+                monitor, unit = monitor * efficiency, f"{unit} × k_f³ cot θ"
+        return found | {"monitor": (heading._replace(name="monitor", unit=unit), monitor)}
 
 
 def plain_sheet(

@@ -54,7 +54,9 @@ class Draft:
 class Sandwich:
     """The environments of <draft|O|ket>, one for each bond. If no ket is given, the draft is the ket too."""
 
-    def __init__(self, draft: Draft, operator: Mpo, ket: State | None = None) -> None:
+    def __init__(
+        self, draft: Draft, operator: Mpo, ket: State | None = None, with_environments: bool = True
+    ) -> None:
         self._draft, self._operator, self.ket = draft, operator, ket.packed[0] if ket else draft.tensors
         self._rows, self._gates = 0, None
         symmetry, dtype, (first, last) = draft.start.symmetry, draft.start.dtype, draft.ends
@@ -63,7 +65,7 @@ class Sandwich:
         lefts = {leg: boundary(symmetry, leg, first, dtype, left=True) for leg in legs}
         end = boundary(symmetry, operator[-1].after, last, dtype, left=False)
         self.parts = sweeps.pack([*(lefts[factor.before] for factor in operator), end])
-        for site in range(len(operator) - 1, 1, -1):
+        for site in range(len(operator) - 1 if with_environments else 0, 1, -1):
             self.extend(site, False)
 
     @property

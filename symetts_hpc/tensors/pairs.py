@@ -18,7 +18,7 @@ from symetts_hpc.tensors.frames import full_basis, merged
 from symetts_hpc.tensors.machine.compiler import inner, kernel, routine
 from symetts_hpc.tensors.machine.vectors import at
 from symetts_hpc.tensors.products import contract, mix, project_left, project_right
-from symetts_hpc.tensors.truncation import Truncation, split
+from symetts_hpc.tensors.truncation import Split, Truncation, split
 
 BASIS, THETA = range(2)
 
@@ -60,6 +60,27 @@ def adjoint(theta: Tensor) -> Tensor:
     return matrix
 
 
+@inner
+def _split_rows(matrix: Tensor, rule: Truncation) -> Split:
+    """Split a tensor whose left bond has orthonormal states."""
+    count = 0
+    for i in range(len(matrix.left.sizes)):
+        count += matrix.left.sizes[i]
+    ones = np.empty(count, np.float64)
+    for i in range(count):
+        ones[i] = 1.0
+    return split(matrix, no_leg(), matrix.space, ones, rule)
+
+
+@kernel
+def left_isometry(theta: Tensor, following: Tensor, rule: Truncation) -> tuple[Tensor, Tensor, float]:
+    """θ ≈ a c, with a left-isometric a and a matrix c. Return a, c and the discarded weight."""
+    basis = full_basis(theta, following)
+    matrix = merged(basis, theta, no_leg())
+    parts = _split_rows(adjoint(matrix), rule)
+    return project_right(basis, parts.right, basis.space), contract(parts.right, matrix), parts.discarded
+
+
 @kernel
 def close_pair(
     tensors: List, site: int, pair: List, rule: Truncation, rightwards: bool
@@ -69,14 +90,8 @@ def close_pair(
     Return the weights of the new bond, the discarded weight, whether `max_bond` removed any states, and the
     highest label of the new bond.
     """
-    basis, theta, none = pair[BASIS], pair[THETA], no_leg()
-    matrix, count = adjoint(theta) if rightwards else theta, 0
-    for i in range(len(matrix.left.sizes)):
-        count += matrix.left.sizes[i]
-    ones = np.empty(count, np.float64)
-    for i in range(count):
-        ones[i] = 1.0
-    parts = split(matrix, none, matrix.space, ones, rule)
+    basis, theta = pair[BASIS], pair[THETA]
+    parts = _split_rows(adjoint(theta) if rightwards else theta, rule)
     if rightwards:
         first, second = project_right(basis, parts.right, basis.space), contract(parts.right, theta)
     else:

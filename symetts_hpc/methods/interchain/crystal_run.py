@@ -140,7 +140,7 @@ class CrystalRun(PartRun):
         if dynamics.scattering and own.beta:
             rpa, added = Rpa(cell, dynamics, pairs, turns.swapaxes(1, 2)), []
             for index in range(len(dynamics.momenta)):
-                change, commutator, doubt = rpa.at(index, forward[:, index], error)
+                change, commutator, doubt = rpa.at(index, forward[:, index], backward[:, index], error)
                 forward[:, index] += change
                 backward[:, index] += (change - commutator).conj()
                 added.append(doubt)

@@ -8,6 +8,7 @@ applied. Its solution is the commutator K(t) = −i χ(t), from which detailed b
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -25,7 +26,7 @@ from symetts_hpc.methods.response.waves import seen
 from symetts_hpc.models.axes import frame_around
 
 FINER = 4
-"""The convolution is summed on this many times in each stored interval."""
+"""The convolution is summed on this many times in each stored interval. The figure is a choice."""
 GREGORY = 3 / 8, 7 / 6, 23 / 24
 """The first weights of Gregory's rule, which is the trapezoid rule with an error of fourth order."""
 DAMPING = 4.0
@@ -164,29 +165,38 @@ class Rpa:
                 pulse()
         return total / (len(nodes) * len(orientations))
 
-    def _correlators(self, sums: np.ndarray, rough: bool = False) -> np.ndarray:
-        beta = self._point.beta
-        return np.array([correlator(self._times, each[:-1], each[-1].real, beta, rough) for each in sums])
+    def _correlators(self, sums: np.ndarray, own: np.ndarray, rough: bool = False) -> np.ndarray:
+        """The additions to C, given the single chain's `own` commutator K₀.
 
-    def at(self, index: int, bare: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray, float]:
+        K and K₀ are predicted one by one. Their difference has each line twice, too close to tell apart.
+        """
+        of = partial(correlator, self._times, beta=self._point.beta, rough=rough)
+        pairs = zip(sums, own, strict=True)
+        return np.array([of(bare + added[:-1], added[-1].real) - of(bare, 0.0) for added, bare in pairs])
+
+    def at(
+        self, index: int, bare: np.ndarray, opposite: np.ndarray, error: float
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         """The additions to C[row, time] and to its commutator, and the windowed norm of the first's error.
 
-        `bare` is the single chain's C, and `error` its relative error. That acts much like an error of J.
+        `bare` and `opposite` are the single chain's C at Q and −Q, and `error` is their relative error. That
+        acts much like an error of J.
         """
         weights, hkl = window(self._times, self._times[-1]), np.array(self._path.q[index])
         nodes = list(self._nodes(index, 0, FIRST_NODES)) if self._dynamics.averages_over_q else [(hkl, hkl)]
-        found = self._correlators(sums := self._sum(index, nodes, 1.0))
+        correlators = partial(self._correlators, own=bare - opposite.conj())
+        found = correlators(sums := self._sum(index, nodes, 1.0))
 
         def distance(other: np.ndarray) -> float:
             return float(np.linalg.norm(weights * (other - found)))
 
-        errors = [distance(self._correlators(sums, rough=True))]
-        errors += [distance(self._correlators(self._sum(index, nodes, 1 + error))) if error else 0.0]
+        errors = [distance(correlators(sums, rough=True))]
+        errors += [distance(correlators(self._sum(index, nodes, 1 + error))) if error else 0.0]
         count, change, last = len(nodes), math.inf if self._dynamics.averages_over_q else 0.0, math.inf
         aim = self._point.tolerance / 3 * np.linalg.norm(weights * (bare + found))
         while change > aim and count < MOST_NODES:
             sums = (sums + self._sum(index, list(self._nodes(index, count, 2 * count)), 1.0)) / 2
-            step = distance(finer := self._correlators(sums))
+            step = distance(finer := correlators(sums))
             # Two means may agree by chance, so the step before counts too.
             change, last, found, count = max(step, last / 2), step, finer, 2 * count
         return found, sums[:, :-1], math.hypot(*errors, change)

@@ -4,17 +4,37 @@ import math
 
 import numpy as np
 
-from symetts_hpc.calculation.evolution import subdivisions
+from symetts_hpc.calculation.evolution import Evolution, subdivisions
 from symetts_hpc.calculation.transform import window
-from symetts_hpc.methods.defaults import SINGLE_PRECISION_CUTOFF
+from symetts_hpc.methods.defaults import LAYERS, SINGLE_PRECISION_CUTOFF, is_wide
 from symetts_hpc.methods.refinement import limited
 from symetts_hpc.methods.response.kicks import PHI, Kicks, Progress, States
 from symetts_hpc.methods.targets import WEAKEST
-from symetts_hpc.mps import threads
+from symetts_hpc.models.scales import incoherent_scale
+from symetts_hpc.mps import tdvp, threads
 from symetts_hpc.mps.circuits import Propagator
 from symetts_hpc.mps.lattice import Lattice
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse, evolve
+
+TDVP_SWEEPS, TDVP_MULTIPLETS, ENTANGLED = 12, 400, 32
+"""TDVP replaces the gates if these would take so many sweeps for one of its steps, where a sweep in double
+precision counts twice. The largest bond must also have so many multiplets, and all bonds the last number."""
+TDVP_STEP = 1.8
+"""The longest step of TDVP, in units of 1/`incoherent_scale`."""
+TDVP_CUTOFF = 4.0
+"""TDVP truncates far less often than the gates do, and is as accurate at this many times their cutoff."""
+
+
+def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
+    """The number of steps of TDVP in this interval, or 0 if gates are faster or the job sets the cutoff."""
+    lattice = state.lattice
+    if not (is_wide(lattice.chain) and lattice.ancillas == "none" and rules.follows_window):
+        return 0
+    steps = subdivisions(interval, TDVP_STEP / incoherent_scale(lattice.chain))
+    sweeps = LAYERS[rules.order] * subdivisions(interval, rules.step) * state.dtype.itemsize // 8
+    is_large = state.extent().multiplets >= TDVP_MULTIPLETS and tdvp.is_entangled_throughout(state, ENTANGLED)
+    return steps if is_large and sweeps >= TDVP_SWEEPS * steps else 0
 
 
 def _within_reach(lattice: Lattice, reach: float) -> range | None:
@@ -82,4 +102,9 @@ class TimeStepper:
                 # Late times and weak kicks count little in the spectrum, so their cutoff is looser.
                 strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
                 cutoff = limited(cutoff / math.sqrt(window(t, self.dynamics.t_max) * strength), rules)
-            evolve(state, propagator, state.rule(cutoff, rules.max_bond), self.pulse, self.sites)
+            # A companion keeps to the gates, so that it would show a fault of TDVP as an error.
+            if self.whole and self.sites is None and (count := _tdvp_steps(state, rules, interval)):
+                rule = state.rule(limited(TDVP_CUTOFF * cutoff, rules), rules.max_bond)
+                tdvp.evolve(state, interval / count, count, rule, self.pulse)
+            else:
+                evolve(state, propagator, state.rule(cutoff, rules.max_bond), self.pulse, self.sites)
