@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property, partial, reduce
-from itertools import count
+from itertools import count, product
 from typing import NamedTuple
 
 import h5py
@@ -26,8 +26,10 @@ from symetts_hpc.campaign.scheduling.kernel_loading import warm
 from symetts_hpc.campaign.storage.reader import read_run
 from symetts_hpc.methods.accuracy.estimates import weighted_series
 from symetts_hpc.methods.multilevel.levels import at_level
+from symetts_hpc.methods.response.evolving import advance
 from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.models.chain import Chain
+from symetts_hpc.mps import tdvp
 from symetts_hpc.mps.circuits import Propagator
 from symetts_hpc.mps.lattice import lattice_of
 from symetts_hpc.mps.operators import SZ, kick, overlaps
@@ -137,6 +139,21 @@ class Case:
             values.append(overlaps(states[0], (SZ,), states[1])[np.argsort(numbers), 0])
         return self._trial(started, values, bond, step, cutoff)
 
+    def by_default(self, tolerance: float, allows_tdvp: bool) -> Trial:
+        """Our evolution with the settings that a job gets, in double precision."""
+        job = JOB.format("triangular").replace("[real_time]", "[real_time]\nmeasure_every = 0.25")
+        rules = points_of(f"{job}[accuracy]\ntolerance = {tolerance}")[0].dynamics.evolution
+        phi, numbers = self.cooled(self.chain, rules.cutoff), self.chain.numbers
+        started, values, bond = time.process_time(), [], 0
+        psi = kick(phi, (SZ,), np.equal(numbers, KICKED)[:, None] * 1.0, rules.cutoff, 4096)
+        states = [each.astype(complex) for each in (phi, psi)]
+        for t in TIMES:
+            for state, start in product(states if t else (), (t - 0.5, t - 0.25)):
+                advance(state, rules, rules.cutoff / window(start, T_MAX) ** 0.5, 0.25, allows_tdvp)
+                bond = max(bond, state.extent().states)
+            values.append(overlaps(states[0], (SZ,), states[1])[np.argsort(numbers), 0])
+        return self._trial(started, values, bond, rules.step, rules.cutoff)
+
     def theirs(self, step: float, cutoff: float, phi: object = None) -> Trial:
         """It measures once in a step, so a step of 1 is compared at fewer times."""
         phi = phi or tenpy_peer.convert(self.cooled(self.plain, cutoff), self.model)
@@ -199,15 +216,15 @@ def triangular(runs: Runs) -> None:
 def large_bonds(runs: Runs) -> None:
     """The triangular state is evolved until D = 1,000, and then by a further half unit of time.
 
-    The error is the distance from the exact state. TeNPy takes one step, and we must match its error.
+    The error is the distance from the exact state. TeNPy takes one step, and our own TDVP must match its
+    error.
     """
-    own, cutoff = case("triangular"), 1e-4
-    start = own.cooled(own.chain, cutoff).astype(np.complex64)
+    own, cutoff = case("triangular"), 7e-5
+    start = own.cooled(own.chain, cutoff).astype(complex)
     for _ in range(8 * T_MAX):
         if start.extent().states < 1000:
             evolve(start, Propagator(0.25j, 1, 2, 0.0), start.rule(cutoff))
     runs.check(f"the state starts with D = {start.extent().states}", start.extent().states >= 1000)
-    start = start.astype(complex)
     start.truncate(cutoff / 10, 4096)
     vector = own.vector(start.dense())
     (real,), (imaginary,) = (own.exact.evolved(part, [0.5]) for part in (vector.real, vector.imag))
@@ -217,8 +234,8 @@ def large_bonds(runs: Runs) -> None:
         return float(np.sqrt(2 - 2 * abs(np.vdot(exact, own.vector(tensors))) / np.linalg.norm(exact)))
 
     def ours(step: float, cutoff: float) -> Trial:
-        state, started = start.astype(np.complex64), time.process_time()
-        evolve(state, Propagator(1j * step, round(0.5 / step), 2, 0.0), state.rule(cutoff))
+        state, started = start.copy(), time.process_time()
+        tdvp.evolve(state, step, round(0.5 / step), state.rule(cutoff))
         seconds = time.process_time() - started
         return Trial(seconds, distance(state.dense()), state.extent().states, step, cutoff)
 
@@ -229,8 +246,18 @@ def large_bonds(runs: Runs) -> None:
     seconds = time.process_time() - started
     theirs = Trial(seconds, distance(tenpy_peer.dense_tensors(psi)), max(psi.chi), 0.5, cutoff)
     print(f"         TeNPy: {theirs}")
-    _compare(
-        runs, "large bonds", fastest(ours, (1 / 6, 1 / 8, 1 / 12, 1 / 20), cutoff, theirs.error), theirs, 10
+    tdvp.evolve(own.cooled(own.chain, 0.01).astype(complex), 0.1, 1, start.rule(0.01))  # loads the kernels
+    _compare(runs, "large bonds", fastest(ours, (0.5,), cutoff, theirs.error), theirs, 10)
+
+
+def tight(runs: Runs) -> None:
+    """The triangular case at a tolerance of 0.1%, where a job changes from gates to TDVP on the way."""
+    own = case("triangular")
+    tdvp.evolve(state := own.cooled(own.chain, 0.01).astype(complex), 0.1, 1, state.rule(0.01))
+    both, gates = (own.by_default(1e-3, allows_tdvp) for allows_tdvp in (True, False))
+    runs.check(
+        f"with TDVP we take {both}, and with gates alone {gates}: {gates.seconds / both.seconds:.1f} times",
+        both.error < 1e-3 and both.seconds < gates.seconds,
     )
 
 
@@ -263,4 +290,4 @@ def campaign(runs: Runs) -> None:
 
 
 if __name__ == "__main__":
-    run_checks(__doc__, square, triangular, large_bonds, campaign)
+    run_checks(__doc__, square, triangular, large_bonds, tight, campaign)

@@ -63,8 +63,9 @@ def with_ranges(
     for name, (heading, numbers) in found.items():
         widths[heading] = abs(numbers[-1] - (numbers[0] if numbers[1:] else 0))
         is_given = any(each.name == name for each in sheet.headings)
-        if own := [_direction(each, "hkl") for each in sheet.headings] if heading.direction else []:
-            is_given |= np.linalg.matrix_rank([*own, heading.direction]) == np.linalg.matrix_rank(own)
+        if heading.direction:  # Several columns together may give it.
+            axes = np.array([_direction(each, "hkl") for each in (*sheet.headings, heading)])
+            is_given |= np.linalg.matrix_rank(axes) == np.linalg.matrix_rank(axes[:-1])
         if numbers[1:] and not is_given:
             unit = "meV" if name == "energy" and context.has_units else ""
             rows = [row._replace(cells=[*row.cells, repr(float(np.mean(numbers)))]) for row in sheet.rows]
@@ -102,14 +103,14 @@ def require_centred(points: Measured, context: Context) -> None:
         if (own := points.columns.get(heading.name)) is None:
             rows = np.transpose([points.columns[name] for name in names])
             own = coordinates(rows, direction, context)[:, 0] * bool(centre)
-        claims = {"its columns put": own}
+        claims, shown = {"its columns put": own}, heading.text.upper() if direction.any() else text
         if points.entry.q and direction.any():
             along = coordinates(np.reshape(points.entry.q, (-1, 3)), direction, context)
             claims["q puts"] = along[np.abs(along) > 1e-6]
         for source, values in claims.items():
             if len(off := values[np.abs(values - centre) > OFF_CENTRE * abs(ends[1] - ends[0]) + 1e-9]):
                 raise ValueError(
-                    f"integrate: the range of {heading.text.upper() if direction.any() else text} is centred on {centre:g}, and {source} it at "
+                    f"integrate: the range of {shown} is centred on {centre:g}, and {source} it at "
                     f"{off[0]:g}. Make the two agree, or give one number, the width of a bin around each row"
                 )
 

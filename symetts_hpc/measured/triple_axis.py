@@ -142,7 +142,7 @@ class _Scan:
         incident = np.fmax(self.numbers("ei"), ENERGY_PER_K2 * self.numbers("ki") ** 2)
         final = np.fmax(self.numbers("ef"), ENERGY_PER_K2 * self.numbers("kf") ** 2)
         fixed = ENERGY_PER_K2 * self.setting("kfix") ** 2
-        stated = {1: fixed - energy, 2: fixed + 0 * energy}.get(self.setting("fx"), np.nan * energy)
+        stated = {1.0: fixed - energy, 2.0: fixed + 0 * energy}.get(self.setting("fx"), np.nan * energy)
         squares = np.where(np.isnan(incident), np.where(np.isnan(final), stated, final), incident - energy)
         if not len(known := (squares := squares / ENERGY_PER_K2)[np.isfinite(squares)]):
             return None

@@ -8,20 +8,15 @@ The idea is that of Yang and White, "Time-dependent variational principle with a
 of McCulloch and Osborne's comment on controlled bond expansion. Both are cited from memory.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from symetts_hpc.mps.mpo import Mpo
 from symetts_hpc.mps.trotter import Pulse
 from symetts_hpc.mps.variational import Draft, Sandwich
-from symetts_hpc.tensors.blocks import Bond, Gate, Tensor, no_leg, size_of
-from symetts_hpc.tensors.dense_blocks import direct_sum, random_tensor
+from symetts_hpc.tensors.blocks import Bond, Tensor, no_leg, size_of
+from symetts_hpc.tensors.dense_blocks import direct_sum, random_tensor, zeros
 from symetts_hpc.tensors.frames import full_basis
-from symetts_hpc.tensors.paths import make_gate
 from symetts_hpc.tensors.products import contract, mix, project_left, project_right
 from symetts_hpc.tensors.strips import weighted
-from symetts_hpc.tensors.symmetry import Leg, Symmetry
 from symetts_hpc.tensors.truncation import Truncation, split
 
 SPARE_STATES = 4
@@ -30,17 +25,11 @@ WEAKEST = 1e-4
 """A new state is left out if it has less than this fraction of the norm of all new ones."""
 
 
-@lru_cache(maxsize=64)
-def _waiting_only(symmetry: Symmetry, leg: Leg, rows: int, dtype: np.dtype) -> Gate:
-    """The projector onto the waiting operators of an MPO's bond. The other terms do not cross the bond."""
-    return make_gate(symmetry, np.diag(1.0 * (np.arange(len(leg)) > 1)), (leg,), (leg,), rows, dtype)
-
-
 def _room(before: Tensor, tensor: Tensor, share: float) -> Bond:
     """How many multiplets of each label may be added to the bond between two tensors."""
     full = full_basis(before, tensor).right
     present = np.array([size_of(tensor.left, full.low + i) for i in range(len(full.sizes))])
-    return Bond(full.low, np.clip(full.sizes - present, 0, (share * present).astype(np.int64) + SPARE_STATES))
+    return Bond(full.low, (full.sizes > 0) * ((share * present).astype(np.int64) + SPARE_STATES))
 
 
 def _new_rows(rows: Tensor, known: Tensor, least: float) -> Tensor | None:
@@ -52,34 +41,35 @@ def _new_rows(rows: Tensor, known: Tensor, least: float) -> Tensor | None:
     return split(rest, no_leg(), rest.space, np.ones(rest.left.sizes.sum()), rule).right
 
 
-def _strongest(images: Tensor, sketch: Tensor, waiting: Gate, known: Tensor) -> Tensor | None:
+def _strongest(images: Tensor, sketch: Tensor, known: Tensor) -> Tensor | None:
     """The new states among images[m, (w, s), r], from a random sketch[m, w, new] and one power iteration."""
     found, rounding = None, 10 * float(np.finfo(known.data.dtype).eps)
     for _ in range(2):
         sketch = sketch if found is None else project_right(images, found, sketch.space)
-        rows = project_left(mix(waiting, sketch), images, known.space)
+        rows = project_left(sketch, images, known.space)
         if (found := _new_rows(rows, known, rounding * float(np.linalg.norm(rows.data)))) is None:
             return None
     # The weakest rows have lost their orthogonality to rounding. Some may be nothing but rounding.
-    return found and _new_rows(found, known, 0.45)
+    return found and _new_rows(found, known, 0.05)
 
 
-def expand(draft: Draft, sandwich: Sandwich, operator: Mpo, share: float, pulse: Pulse) -> None:
+def expand(draft: Draft, sandwich: Sandwich, share: float, pulse: Pulse) -> None:
     """Enlarge each bond of the draft by up to this share, and compute the sandwich's right environments."""
     state, tensors, parts = draft.start, draft.tensors, sandwich.parts
     weights, rng = state.weights, np.random.default_rng(0)
-    for site in range(len(operator) - 1, 0, -1):
+    for site in range(len(weights) - 1, 0, -1):
         own, room = tensors[site], _room(tensors[site - 1], tensors[site], share)
         if room.sizes.any():
             draft.allow(room.low + len(room.sizes) - 1)
-            adjoint = sandwich.gates[len(operator) + site]
+            adjoint = sandwich.gates[len(weights) + site]
             images = mix(adjoint, contract(weighted(own, weights[site]), parts[site + 1]))
             sketch = random_tensor(own.left, room, parts[site].space, rng)
             sketch = sketch._replace(data=sketch.data.astype(state.dtype))
-            waiting = _waiting_only(state.symmetry, operator[site].before, draft.rows, state.dtype)
-            if new := _strongest(images, sketch, waiting, own):
+            if new := _strongest(images, sketch, own):
                 tensors[site] = direct_sum([own, new], first=False, last=True)
-                tensors[site - 1] = contract(tensors[site - 1], project_right(own, tensors[site], no_leg()))
+                before = tensors[site - 1]
+                unused = zeros(before.left, new.left, before.space, state.dtype)
+                tensors[site - 1] = direct_sum([before, unused], first=True, last=False)
         sandwich.extend(site, False)
         if pulse:
             pulse()

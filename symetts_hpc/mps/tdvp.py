@@ -73,7 +73,7 @@ def _evolved(apply: Callable[[Tensor], np.ndarray], theta: Tensor, time: float, 
 def _step(start: State, time: float, rule: Truncation, share: float, pulse: Pulse) -> State:
     operator, draft = hamiltonian(start.lattice), Draft(start)
     sandwich = Sandwich(draft, operator, with_environments=False)
-    expand(draft, sandwich, operator, share, pulse)
+    expand(draft, sandwich, share, pulse)
     tensors, parts, last, discarded = draft.tensors, sandwich.parts, len(operator) - 1, 0.0
     error = max(KRYLOV_ERROR * rule.cutoff / len(operator), float(np.finfo(start.dtype).eps))
     for site in range(last + 1):

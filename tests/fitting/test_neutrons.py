@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symetts_hpc
+from symetts_hpc.errors import InputError
 from symetts_hpc.fitting.evaluation import evaluate
 from symetts_hpc.fitting.problem import posed
 from symetts_hpc.job.keys.data import Data
@@ -184,3 +185,23 @@ def test_a_coupling_between_chains_is_fitted_to_the_dispersion_across_them(tmp_p
     tables["interchain"] = {"couplings": [{"from": 0, "to": 0, "translation": [1, 0, 0], "J": "Ja"}]}
     result = symetts_hpc.fit(tables | {"parameters": {"Ja": "0.07 meV"}}, tmp_path / "out")
     assert result["parameters"]["Ja"]["value"] == pytest.approx(0.1, abs=0.002)
+
+
+@pytest.mark.parametrize("momentum", ["q", "k"])
+def test_the_ripples_of_a_strong_peak_leave_a_weak_background_alone(momentum, tmp_path):
+    energies = np.linspace(1, 5, 80)
+    means = 3000 * line(energies, GAP + 1, 0.5) + 2
+    rows = np.c_[energies, np.random.default_rng(0).poisson(means)]
+    keys = {"q": [0, 0, 0.25]} if momentum == "q" else {"k": 0.5, "component": "xx"}
+    tables = ferromagnet(tmp_path, "E(meV) counts", rows, background="constant", **keys)
+    if momentum == "k":
+        del tables["neutrons"]
+    shape = predicted(tables)
+    assert np.abs(shape * (means - 2).sum() / shape.sum() + 2 - means)[means < 3].max() < 2**0.5  # its noise
+    assert np.allclose(shape / shape.sum(), (means - 2) / (means - 2).sum(), atol=1e-3)
+
+
+def test_a_background_in_q_needs_several_q(tmp_path):
+    tables = ferromagnet(tmp_path, "E(meV) I", [[1, 1.5], [2, 2]], q=[0, 0, 1], background="q2")
+    with pytest.raises(InputError, match="too few values of"):
+        predicted(tables)

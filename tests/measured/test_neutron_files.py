@@ -9,6 +9,7 @@ from symetts_hpc.job.keys.data import Data
 from symetts_hpc.job.toml_text import parse
 from symetts_hpc.measured.points import Context
 from symetts_hpc.measured.reading import read_measured
+from symetts_hpc.measured.reference import with_reference
 
 CRYSTAL = Context(True, ("h", "k", "l"), np.zeros((0, 3)), reciprocal=np.diag([1.0, 2.0, 0.5]))
 ILL = "INSTR: IN0\nPOSQE: QH= 0.25, QK= 1.0, QL= 0., EN= 2.0, {}\n{}DATA_:\n"
@@ -217,9 +218,91 @@ def test_normalized_counts_are_found_from_their_errors(tmp_path):
         ('mask = { energy = ["-1 meV", "9 meV"] }', "all its rows"),
         ('mask = { field = ["1 T", "2 T"] }', "no column"),
         ('polarization = ["x spin_flip", "z spin_flip"]', "1 channels"),
+        ("integrate = { H = [0.6, 1] }", "centred on 0.8, and its columns put it at 0"),
+        ("q = [1, 0, 1]\nintegrate = { L = [-0.2, 0.2] }", "centred on 0, and q puts it at 1"),
         ('statistics = "poisson"\nerror = 1', "sets the errors"),
     ],
 )
 def test_a_bad_description_of_the_instrument_is_refused(keys, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(tmp_path, TABLE, keys)
+
+
+HEXAGONAL = CRYSTAL._replace(reciprocal=np.array([[1, 0.5, 0], [0, 0.75**0.5, 0], [0, 0, 1]]))
+MONOCLINIC = CRYSTAL._replace(reciprocal=np.array([[1, 0, 0.4], [0, 2, 0], [0, 0, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("context", "axis", "q", "moved"),
+    [
+        (HEXAGONAL, "[-H,2H,0]", [0.5, 0, 1], [0.4, 0.2, 1]),
+        (CRYSTAL, "[H,-H,0]", [1, 1, 2], [1.1, 0.9, 2]),
+        (MONOCLINIC, "[H,H,0]", [0, 0, 1], [0.1, 0.1, 1]),
+    ],
+)
+def test_an_axis_across_q_starts_from_q(context, axis, q, moved, tmp_path):
+    def rows(text, keys=""):
+        points = read(tmp_path, text, f"q = {q}\n{keys}", context)
+        return np.transpose([points.columns[name] for name in "hkl"])
+
+    assert np.allclose(rows(f"{axis} E I\n0 1 5.5\n0.1 1 6\n"), [q, moved])
+    assert np.allclose(rows("E I\n1 5.5\n2 6\n", f'integrate = {{ "{axis}" = [-0.1, 0.1] }}'), q)
+    assert np.allclose(rows(f"{axis} E I\n0 1 5.5\n0.1 1 6\n", f'mask = {{ "{axis}" = [-1, 0] }}'), moved)
+
+
+def test_an_axis_that_moves_q_is_told_or_refused(tmp_path):
+    assert told(read(tmp_path, "[H,-H,0] E I\n0 1 5.5\n0.1 1 6\n", "q = [1, 0, 1]"), "(0.5, 0.5, 1)")
+    with pytest.raises(InputError, match=r"q puts it at 0\.5"):
+        read(tmp_path, "E I\n1 5.5\n2 6\n", 'q = [1, 0, 1]\nintegrate = { "[H,-H,0]" = [-0.05, 0.05] }')
+
+
+def test_a_failed_reading_spoils_only_its_own_row(tmp_path):
+    head = ILL.format("UN=meV", "PARAM: FX= 1., KFIX= 2.662, MAG= -5.0\n") + "PNT EN M1 CNTS TT\n"
+    whole = read(tmp_path, head + "1 0 1000 20 2.0\n2 6 1000 20 2.0\n")
+    spoilt = read(tmp_path, head + "1 0 1000 20 2.0\n2 ****** 1000 20 2.0\n3 6 1000 20 0\n")
+    assert whole.values[1] > 2 * whole.values[0]
+    assert spoilt.values == pytest.approx(whole.values)
+    assert (spoilt.columns["temperature"].tolist(), spoilt.columns["field"].tolist()) == ([2, 2], [-5, -5])
+
+
+def test_every_thins_each_channel(tmp_path):
+    text = "channel H E I\n" + "".join(f"{n} 0 {e} 1.5\n" for e in range(4) for n in (1, 2))
+    points = read(tmp_path, text, 'every = 2\npolarization = ["x SF", "x NSF"]')
+    assert (points.columns["channel"].tolist(), points.columns["energy"].tolist()) == (
+        [1, 2] * 2,
+        [0, 0, 2, 2],
+    )
+
+
+def test_twice_a_few_counts_are_not_raw_counts(tmp_path):
+    points = read(tmp_path, "H E I error\n0 1 2 2\n0 2 4 2.828\n0 3 0 0\n", 'statistics = "poisson"')
+    assert points.values * points.columns["exposure"] == pytest.approx([1, 2, 0], abs=1e-3)
+
+
+def subtracted(folder, sample, reference, keys="", reference_keys=""):
+    return with_reference(read(folder, sample, keys), read(folder, reference, reference_keys), []).columns[
+        "reference"
+    ]
+
+
+def test_a_reference_is_matched_in_every_momentum_and_in_its_temperature(tmp_path):
+    def table(hs, ks, temperatures):
+        rows = [f"{h} {k} 1 1 {T} {1.5 + h + 10 * k + T}\n" for T in temperatures for h in hs for k in ks]
+        return "H K L E T(K) I\n" + "".join(rows)
+
+    found = subtracted(tmp_path, table([0.5], [0.1, 0.7], [2.1, 49]), table([0, 1, 2], [0, 1], [2, 50]))
+    assert found == pytest.approx([5, 11, 53, 59])
+
+
+def test_a_reference_may_list_its_channels_in_another_order(tmp_path):
+    text = "channel H E I\n1 0 1 80.5\n1 0 2 80.5\n2 0 1 2.5\n2 0 2 2.5\n"
+    orders = 'polarization = ["x SF", "x NSF"]', 'polarization = ["x NSF", "x SF"]'
+    assert subtracted(tmp_path, text, text, *orders).tolist() == pytest.approx([2.5, 2.5, 80.5, 80.5])
+
+
+def test_a_reference_is_brought_to_the_samples_monitor_and_analyser(tmp_path):
+    head = ILL.format("UN=meV", "PARAM: FX= 1., KFIX= 2.662\n") + "PNT QH EN M1 TIME CNTS\n"
+    sample = head + "1 0.4 6 1000 9 7\n2 0.5 6 1000 9 7\n"
+    assert subtracted(tmp_path, sample, head + "1 0.4 0 500 9 9\n2 0.4 6 500 9 200\n") == pytest.approx(400)
+    with pytest.raises(ValueError, match=r"normalized to M1.*to TIME"):
+        subtracted(tmp_path, sample, head + "1 0.4 0 0 9 9\n2 0.4 6 0 9 200\n")

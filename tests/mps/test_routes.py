@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -16,13 +16,16 @@ from symetts_hpc.models.magnet import Coupling, Magnet, Plaquette, cross_matrix
 from symetts_hpc.models.operators import ring_exchange
 from symetts_hpc.models.ordering import ordered
 from symetts_hpc.models.tours import Tour, tour_of
-from symetts_hpc.mps import statics, threads
+from symetts_hpc.mps import statics, tdvp, threads
 from symetts_hpc.mps.algebra import random_state
 from symetts_hpc.mps.circuits import Propagator
 from symetts_hpc.mps.lattice import lattice_of
+from symetts_hpc.mps.operators import SZ, kick, overlaps
+from symetts_hpc.mps.product_states import classical_state
 from symetts_hpc.mps.trotter import cool, evolve
 from symetts_hpc.tensors.symmetry import NONE, SU2, U1, Z2
 from tests.oracles.exact import Exact
+from tests.oracles.state_vectors import StateVectors
 from tests.oracles.states import vectors
 
 UNIT, SQUARE = np.eye(3), ((0, 0), (1, 0), (1, 1), (0, 1))
@@ -101,6 +104,55 @@ def test_halving_the_step_divides_the_error_by_two_to_the_order(name, time, orde
 
 
 @pytest.mark.parametrize("name", CASES)
+def test_tdvp_enlarges_the_bonds_and_follows_the_exact_state(name):
+    state = start_of(name).astype(complex)
+    evolve(state, Propagator(0.2j, 1, 2, 0.0), state.rule(3e-3))
+    state.orthogonalize(1e-9)
+    matrix, _ = dense(state.lattice.chain)
+    expected, before = expm(-0.6j * matrix) @ vectors(state)[0, :, 0], sum(map(len, state.weights))
+    tdvp.evolve(state, 0.1, 6, state.rule(3e-5))
+    assert np.linalg.norm(vectors(state)[0, :, 0] - expected) < 1e-3 * np.linalg.norm(expected)
+    assert sum(map(len, state.weights)) >= before
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.integers(0, 999), st.sampled_from([U1, SU2]))
+def test_tdvp_conserves_the_energy_up_to_its_truncation(seed, symmetry):
+    state = random_state(lattice_of(square(UNIT, 3, 4)), symmetry, 0, np.random.default_rng(seed)).astype(
+        complex
+    )
+    before = statics.energy(state, 0.0)
+    tdvp.evolve(state, 0.3, 1, state.rule(1e-4))
+    assert statics.energy(state, 0.0) == pytest.approx(before, abs=1e-4)
+
+
+def test_tdvp_in_single_precision_follows_three_magnons_on_24_spins():
+    """The expansion of their full bonds finds only rounding, which must not grow from site to site."""
+    chain = plane((1,), [(0, 0, each, UNIT) for each in ((1, 0), (0, 1), (1, -1))], 6, 4)
+    down = np.isin(range(24), [9, 14, 23])
+    exact = StateVectors([bond.spins for bond in chain.bonds], down)
+    phi = classical_state(lattice_of(chain), U1, np.outer(down, [0, 0, 1]))
+    cool(phi, Propagator(0.125, 8, 4, 0.0), phi.rule(1e-6))
+    phi.log_norm = 0.0
+    states = [each.astype(np.complex64) for each in (phi, kick(phi, (SZ,), np.eye(24, 1, -12), 1e-6, 99))]
+    for state in states:
+        tdvp.evolve(state, 0.25, 4, state.rule(1e-4))
+    expected = exact.correlators(exact.cooled(2), 12, [1.0])
+    assert np.linalg.norm(overlaps(states[0], (SZ,), states[1]) - expected) < 5e-4 * np.linalg.norm(expected)
+
+
+def test_tdvp_is_not_trusted_with_a_stretch_of_product_states():
+    lattice, rng = lattice_of(square(UNIT, 5, 4)), np.random.default_rng(0)
+    state = random_state(lattice, U1, 0, rng).astype(complex)
+    state.truncate(1e-3, 2)
+    evolve(state, Propagator(0.25j, 6, 2, 0.0), state.rule(1e-3, 64), sites=range(12))
+    assert state.extent().multiplets > 32
+    assert not tdvp.is_entangled_throughout(state, 32)
+    evolve(state, Propagator(0.25j, 6, 2, 0.0), state.rule(1e-3, 64))
+    assert tdvp.is_entangled_throughout(state, 32)
+
+
+@pytest.mark.parametrize("name", CASES)
 def test_the_mpo_gives_the_energy_its_variance_and_the_mean_of_each_term(name):
     state = start_of(name)
     chain, vector = state.lattice.chain, vectors(state)[0, :, 0]
@@ -112,13 +164,15 @@ def test_the_mpo_gives_the_energy_its_variance_and_the_mean_of_each_term(name):
     assert statics.local_values(state, [[term] for term in chain.terms]).sum() == pytest.approx(energy)
 
 
-def test_two_threads_change_no_bit():
+@pytest.mark.parametrize("by_tdvp", [False, True])
+def test_two_threads_change_no_bit(by_tdvp):
     results = []
     for count in 1, 2:
         state = random_state(lattice_of(square(UNIT, 8, 4)), SU2, 0, np.random.default_rng(0)).astype(complex)
         threads.use(count)
         try:
-            evolve(state, Propagator(0.2j, 4, 2, 0.0), state.rule(1e-4, 400))
+            evolve(state, Propagator(0.2j, 1 if by_tdvp else 4, 2, 0.0), state.rule(1e-4, 400))
+            tdvp.evolve(state, 0.2, int(by_tdvp), state.rule(1e-3, 400))
         finally:
             threads.use(1)
         results.append(state.to_arrays()["data"].tobytes())

@@ -68,6 +68,14 @@ def test_coupled_dimers_have_the_rpa_mode_with_its_weight(tmp_path):
             assert misfit(line, exact) < 5e-3
 
 
+def test_a_mode_within_a_line_width_of_zero_keeps_to_positive_energies(tmp_path):
+    interchain = links((0, 0, [1, 0, 0], 0.15), (1, 1, [1, 0, 0], 0.15))
+    job = tables(DIMERS | {"field": 0.6}, interchain, 0, 13, q=[[0.5, 0, 1]], components="xx")
+    ((line,),) = (point["correlators"] for point in run(job, tmp_path)["points"])
+    (omega, _), t = coupled.dimer_mode(1, 0.15, 0.5, np.inf), np.array(line["t"])
+    assert misfit(line, np.exp(-1j * omega * t) * np.cos(0.6 * t) / 2 / omega) < 5e-3
+
+
 def test_the_conserved_spin_of_coupled_dimers_gives_an_elastic_line_of_the_rpa_weight(tmp_path):
     interchain = links((0, 0, [1, 0, 0], 0.2), (1, 1, [1, 0, 0], 0.2))
     (point,) = run(tables(DIMERS, interchain, 0.7, 10, q=[[0.5, 0, 0]], components="zz"), tmp_path)["points"]

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods.response import evolving
 from symetts_hpc.models.grouping import needs_swaps
+from symetts_hpc.mps import tdvp
 from tests.oracles.lattices import coupling, plane
 from tests.oracles.magnets import CRYSTAL
 from tests.random_jobs import references, shapes
@@ -113,6 +115,26 @@ def test_a_random_model_is_right_by_every_solver_symmetry_and_source(solver, sym
         tables_for(random_model(dice, solver, symmetry, shape), solver, symmetry, **keys) for _ in range(20)
     )
     assert_right(next(filter(uses_swaps, draws)))
+
+
+@pytest.mark.long(every=3)
+@pytest.mark.parametrize(
+    ("name", "keys", "component"),
+    [
+        ("square", {}, "zz"),
+        ("triangular", {"field": 2.1}, "xx"),
+        ("square", {"delta": 0.6, "field": 0.9}, "zz"),
+    ],
+)
+def test_tdvp_is_right_where_a_job_takes_it(name, keys, component, monkeypatch):
+    """Only the bond dimension from which TDVP is taken is lowered, since these bonds cannot reach it."""
+    steps, by_tdvp = [], tdvp.evolve
+    monkeypatch.setattr(evolving, "TDVP_MULTIPLETS", 0)
+    monkeypatch.setattr(tdvp, "evolve", lambda *arguments: steps.append(by_tdvp(*arguments)))
+    tables = tables_for(plane(name, [4, 4], **keys), "dmrg", components=[component], k=[[0.5, 1]])
+    point = assert_right(tables | {"accuracy": {"tolerance": 0.001}}, Lanczos)
+    assert steps
+    assert point.export["systematic"]["correlators"] < 0.002
 
 
 def only_distant_bonds(width):

@@ -144,7 +144,7 @@ class Descent:
         )
 
     def _number_type(self, cutoff: float) -> np.dtype:
-        """Single precision applies H twice as fast. A large plane gets it if truncation hides its rounding."""
+        """Single precision applies H twice as fast. A plane gets it if truncation hides its rounding."""
         dtype, rounding = self.draft.start.dtype, len(self.chain) * float(np.finfo(np.float32).eps)
         hidden = ROUNDING_MARGIN * rounding < min(self.residual / self.scale, self._loss * cutoff**2)
         return single_precision(dtype) if hidden and is_wide(self.chain) else dtype

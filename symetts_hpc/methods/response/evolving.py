@@ -37,6 +37,25 @@ def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
     return steps if is_large and sweeps >= TDVP_SWEEPS * steps else 0
 
 
+def advance(
+    state: State,
+    rules: Evolution,
+    cutoff: float,
+    interval: float,
+    allows_tdvp: bool,
+    pulse: Pulse = None,
+    sites: range | None = None,
+) -> None:
+    """Evolve a state through an interval, by gates at this cutoff or as accurately by TDVP."""
+    if allows_tdvp and sites is None and (steps := _tdvp_steps(state, rules, interval)):
+        rule = state.rule(limited(TDVP_CUTOFF * cutoff, rules), rules.max_bond)
+        tdvp.evolve(state, interval / steps, steps, rule, pulse)
+    else:
+        steps = subdivisions(interval, rules.step)
+        propagator = Propagator(1j * (interval / steps), steps, rules.order, 0.0)
+        evolve(state, propagator, state.rule(cutoff, rules.max_bond), pulse, sites)
+
+
 def _within_reach(lattice: Lattice, reach: float) -> range | None:
     """The sites within `reach` spins of the centre, or None if those are all sites.
 
@@ -93,8 +112,6 @@ class TimeStepper:
         if not self.kicks.readings(states):
             return
         rules = self.dynamics.evolution
-        steps = subdivisions(interval, rules.step)
-        propagator = Propagator(1j * (interval / steps), steps, rules.order, 0.0)
         shares = self.kicks.shares_of_map(states) if rules.weakest_kick else {}
         for key, state in states.items():
             cutoff = rules.cutoff
@@ -102,9 +119,5 @@ class TimeStepper:
                 # Late times and weak kicks count little in the spectrum, so their cutoff is looser.
                 strength = max(shares.get(key, self.kicks.strength(key)), WEAKEST)
                 cutoff = limited(cutoff / math.sqrt(window(t, self.dynamics.t_max) * strength), rules)
-            # A companion keeps to the gates, so that it would show a fault of TDVP as an error.
-            if self.whole and self.sites is None and (count := _tdvp_steps(state, rules, interval)):
-                rule = state.rule(limited(TDVP_CUTOFF * cutoff, rules), rules.max_bond)
-                tdvp.evolve(state, interval / count, count, rule, self.pulse)
-            else:
-                evolve(state, propagator, state.rule(cutoff, rules.max_bond), self.pulse, self.sites)
+            # A companion keeps to the gates, so that a fault of TDVP would show as an error.
+            advance(state, rules, cutoff, interval, self.whole, self.pulse, self.sites)
