@@ -225,7 +225,7 @@ def intensities(
     """The intensity of unpolarized neutrons per spin, I = Σ_ab (δ_ab − Q_a Q_b / Q²) S^ab(Q,ω), at each Q.
 
     Here S^ab is the structure factor of the moments g F(Q) S / 2. A sample stores the sum as one correlator.
-    A job that lists k in place of Q has no intensities.
+    A `channel` of polarized neutrons takes the place of that sum. A job that lists k has no intensities.
     """
     for index in range(len(fourier.dynamics.momenta) if fourier.dynamics.scattering else 0):
         yield fourier.line(fourier.continued(intensity_series(fourier.point, records, index, channel), chain))

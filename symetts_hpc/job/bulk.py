@@ -52,7 +52,9 @@ def _network(file: JobFile, material: Material) -> Network:
     key, chain, table = "interchain.couplings", material.chain, file.structure_factor
     if file.interchain.zJ:
         raise BadKey(key, "zJ is set too, and these couplings give the mean field; keep one of the two")
-    if chain.is_plane or not chain.infinite:
+    if chain.is_plane:
+        raise BadKey(key, "these couple chains, and the model is a plane; an infinite cylinder can take zJ")
+    if not chain.infinite:
         raise BadKey(key, 'these need an infinite chain; use sites = "infinite"')
     if table and table.solver == "static":
         raise BadKey("structure_factor.solver", "coupled chains have no equal-time solver; remove the key")

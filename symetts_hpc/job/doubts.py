@@ -94,9 +94,9 @@ def _sign_of_field(material: Material, point: Point) -> Iterator[str]:
         momenta = np.array(path.q) @ np.transpose(path.reciprocal)
         if (np.abs(momenta @ material.magnet.direction) > 0.1 * np.linalg.norm(momenta, axis=1)).any():
             yield (
-                "the sign of the chiral intensity follows H = −h·S, in which the spins point along h. An "
-                "electron's spin points against the magnetic field, so give a negative field for one along "
-                "field_direction."
+                "the sign of the chiral intensity follows the Zeeman term −h·S, which turns the spins along "
+                "h. An electron's spin points against the magnetic field, so give a negative field for one "
+                "along field_direction."
             )
 
 

@@ -10,6 +10,7 @@ from symetts_hpc.measured.instrument_file import Contents
 from symetts_hpc.measured.lines import COMMENT
 
 TITLE_LINES = 50
+"""The line by which a format is recognized is sought among so many first lines."""
 _SAVE_ASCII = re.compile(r"(\W*X\W+Y\W+E(?:\W+DX)?)\s*(?:Distribution=(\w+))?\W*", re.IGNORECASE)
 _AXES = {
     r"deltae.*cm-1|.*energy transfer \(cm.*": "energy(cm-1)",

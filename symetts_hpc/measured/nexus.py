@@ -12,6 +12,7 @@ from symetts_hpc.measured.headings import heading_of
 from symetts_hpc.measured.instrument_file import Contents
 
 MOST_BINS = 20_000_000
+"""A larger histogram is refused before it is read, since its rows would take gigabytes."""
 _HEADINGS = {
     "deltae": "energy (meV)",
     "deltae_inwavenumber": "energy (cm-1)",

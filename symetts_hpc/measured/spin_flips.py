@@ -13,7 +13,8 @@ from symetts_hpc.job.keys.data import Channel
 from symetts_hpc.measured.cells import NUMBER
 
 ALIGNED = 0.95
-"""A guide field counts as along an axis if that holds this share of it. The rest cancels stray fields."""
+"""A guide field counts as along an axis if that holds this share of it. The rest cancels stray fields.
+The figure is a choice."""
 
 
 def _channel(axis: str | None, flips: bool) -> Channel | None:
