@@ -218,7 +218,7 @@ class Predictions:
     def _spelled(self, value: float, unit: str) -> str | float:
         return f"{value!r} {unit}" if self._data[0].has_units else value
 
-    def _spectrum(self, tables: Tables, piece: Piece) -> Tables:
+    def _spectrum(self, tables: Tables, piece: Piece, overrun: float) -> Tables:
         """The job's tables with the momenta, the component and the resolution of a piece."""
         setup, names = piece.setup, self._data[piece.shares[0].file].momenta
         typed = tables.get("structure_factor", {})
@@ -237,14 +237,14 @@ class Predictions:
         if names != ["k"]:
             resolution = f"{width.value!r} {width.unit}" if width.unit else width.value
             tables = tables | {"neutrons": tables.get("neutrons", {}) | {"resolution": resolution}}
-            if self._overrun == 1 or "t_max" in real_time:
+            if overrun == 1 or "t_max" in real_time:
                 return tables
         size = in_model_units("data.resolution", width, material(file_of(tables)).scale, "meV")
         if size <= 0:
             raise BadKey("data.resolution", "expected a positive full width at half maximum")
-        return tables | {"real_time": real_time | {"t_max": self._overrun * WIDTH_TIMES_WINDOW / size}}
+        return tables | {"real_time": real_time | {"t_max": overrun * WIDTH_TIMES_WINDOW / size}}
 
-    def job(self, piece: Piece, whole: Tables, tolerance: float) -> Tables:
+    def job(self, piece: Piece, whole: Tables, tolerance: float, overrun: float = 1.0) -> Tables:
         """The ordinary job that computes a piece. `whole` is the user's job with its parameters filled in."""
         setup = piece.setup
         if setup.temperature is None:
@@ -255,7 +255,7 @@ class Predictions:
                 }
             temperatures = piece.grid.tolist()
         else:
-            tables, temperatures = self._spectrum(whole, piece), [setup.temperature]
+            tables, temperatures = self._spectrum(whole, piece, overrun), [setup.temperature]
         model = whole["model"] | {"field": self._spelled(setup.field, "T")}
         if setup.direction:
             model["field_direction"] = (
@@ -272,7 +272,10 @@ class Predictions:
     def tasks(self, values: Mapping[str, float], at: Accuracy) -> list[Task]:
         """One task for each piece. Raises BadKey if these values of the parameters give no valid model."""
         whole = self._template.tables(values)
-        tasks = [Task(self.job(piece, whole, at.tolerance), at.rough, at.checked) for piece in self.pieces]
+        tasks = [
+            Task(self.job(piece, whole, at.tolerance, self._overrun), at.rough, at.checked)
+            for piece in self.pieces
+        ]
         for task in tasks:
             _check(task.tables)
         return tasks

@@ -25,8 +25,10 @@ def exposures(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         raise ValueError('it has negative values, which cannot be counts; remove statistics = "poisson"')
     known = np.flatnonzero((values > 0) & (errors > 0))
     # The errors of raw counts are given as √n, √(n + 1) or 1 + √n. A small whole factor can look like those.
-    implied = (values[known] / errors[known]) ** 2
-    is_scaled = np.allclose(implied, implied.round(), 0.01) and not np.allclose(implied, values[known], 0.2)
+    factors = errors[known] ** 2 / values[known]
+    is_scaled = np.allclose(factors, factors[:1], 0.02) and np.all(
+        (factors > 1.2) & (factors < 1.05 * values[known])
+    )
     near_roots = np.all(np.abs(errors[known] - np.sqrt(values[known]) - 0.3) < 0.8)
     if are_whole(values) and near_roots and not is_scaled:
         return np.ones(len(values))

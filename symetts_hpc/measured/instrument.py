@@ -1,6 +1,6 @@
 """How a spectrum was measured: the ranges of its bins, its polarized channels, and its masks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +44,20 @@ def _direction(heading: Heading, names: Sequence[str]) -> np.ndarray:
     return np.array(heading.direction or [name == heading.name for name in names], float)
 
 
+def _readings(q: np.ndarray, heading: Heading, axes: Iterable[Heading], context: Context) -> np.ndarray:
+    """Each q's coordinate on an axis, as [way, row]: by itself, and in a basis with the other `axes`."""
+    own = _direction(heading, "hkl")
+    others = [
+        other for each in axes if each.name != heading.name and (other := _direction(each, "hkl")).any()
+    ]
+    return np.array([coordinates(q, np.array(basis), context)[:, 0] for basis in ([own], [own, *others])])
+
+
+def _is_centred(readings: np.ndarray, ends: Sequence[float]) -> np.ndarray:
+    margin = OFF_CENTRE * abs(ends[1] - ends[0]) + 1e-9
+    return (np.abs(readings - np.mean(ends)) <= margin).any(axis=0)
+
+
 def with_ranges(
     sheet: Sheet, stated: Ranges, entry: Data, context: Context
 ) -> tuple[Sheet, dict[Heading, float]]:
@@ -66,6 +80,10 @@ def with_ranges(
         if heading.direction:  # Several columns together may give it.
             axes = np.array([_direction(each, "hkl") for each in (*sheet.headings, heading)])
             is_given |= np.linalg.matrix_rank(axes) == np.linalg.matrix_rank(axes[:-1])
+        if numbers[1:] and entry.q and _direction(heading, "hkl").any():
+            others = [each for each, _ in found.values()]
+            along = _readings(np.reshape(entry.q, (-1, 3)), heading, others, context)
+            is_given |= bool(_is_centred(along, numbers).all())
         if numbers[1:] and not is_given:
             unit = "meV" if name == "energy" and context.has_units else ""
             rows = [row._replace(cells=[*row.cells, repr(float(np.mean(numbers)))]) for row in sheet.rows]
@@ -95,23 +113,25 @@ def require_centred(points: Measured, context: Context) -> None:
 
     A q may leave the axis at 0, for the range to fill in.
     """
-    for text, typed in (points.entry.integrate or {}).items():
-        heading, names = heading_of(text), points.momenta
+    ranges = {heading_of(text): typed for text, typed in (points.entry.integrate or {}).items()}
+    for heading, typed in ranges.items():
         if len(ends := _numbers("integrate", heading, typed, context)) < 2:
             continue
-        centre, direction = sum(ends) / 2, _direction(heading, names)[None]
-        if (own := points.columns.get(heading.name)) is None:
-            rows = np.transpose([points.columns[name] for name in names])
-            own = coordinates(rows, direction, context)[:, 0] * bool(centre)
-        claims, shown = {"its columns put": own}, heading.text.upper() if direction.any() else text
-        if points.entry.q and direction.any():
-            along = coordinates(np.reshape(points.entry.q, (-1, 3)), direction, context)
-            claims["q puts"] = along[np.abs(along) > 1e-6]
-        for source, values in claims.items():
-            if len(off := values[np.abs(values - centre) > OFF_CENTRE * abs(ends[1] - ends[0]) + 1e-9]):
+        claims, is_momentum = {}, len(points.momenta) == 3 and heading.name != "energy"
+        if heading.name in points.columns:
+            claims["its columns put"] = points.columns[heading.name][None]
+        elif sum(ends):  # A range around 0 may also count from the rows.
+            rows = np.transpose([points.columns[name] for name in "hkl"])
+            claims["its columns put"] = _readings(rows, heading, ranges, context)
+        if points.entry.q and is_momentum:
+            along = _readings(np.reshape(points.entry.q, (-1, 3)), heading, ranges, context)
+            claims["q puts"] = along[:, np.abs(along).min(axis=0) > 1e-3]
+        for source, readings in claims.items():
+            if len(off := readings[0, ~_is_centred(readings, ends)]):
                 raise ValueError(
-                    f"integrate: the range of {shown} is centred on {centre:g}, and {source} it at "
-                    f"{off[0]:g}. Make the two agree, or give one number, the width of a bin around each row"
+                    f"integrate: the range of {heading.text.upper() if is_momentum else heading.text} is "
+                    f"centred on {np.mean(ends):g}, and {source} it at {off[0]:g}. Make the two agree, or "
+                    "give one number, the width of a bin around each row"
                 )
 
 

@@ -67,15 +67,15 @@ def _on_path(directions: np.ndarray, along: np.ndarray, path: np.ndarray) -> np.
 def coordinates(q: np.ndarray, directions: np.ndarray, context: Context) -> np.ndarray:
     """How far each q[row, HKL] lies along `directions[axis, HKL]`, as [row, axis].
 
-    In a lattice that is not cubic, axes may be perpendicular in H, K and L, or in 1/Å. A q that is
-    perpendicular to the directions in either sense is their offset, and has the coordinates 0.
+    The rest of q is perpendicular to the directions in H, K and L. If they mix only reciprocal vectors of
+    equal length, it is so in 1/Å. That differs in a hexagonal lattice, where [-H,2H,0] runs across [H,0,0].
     """
-    found = q @ np.linalg.pinv(directions)
+    mixed = directions.any(axis=0)
     if context.reciprocal is not None and q.shape[1] == 3:
-        own = q * directions.any(axis=0)
-        overlaps = own @ context.reciprocal.T @ context.reciprocal @ directions.T
-        found[np.abs(overlaps).max(axis=1) < STRAIGHT] = 0
-    return found
+        vectors = context.reciprocal[:, mixed]
+        if np.allclose(lengths := np.linalg.norm(vectors, axis=0), lengths[0], 1e-3):
+            return q[:, mixed] @ vectors.T @ np.linalg.pinv(directions[:, mixed] @ vectors.T)
+    return q @ np.linalg.pinv(directions)
 
 
 def momenta(

@@ -10,8 +10,13 @@ from symetts_hpc.measured.points import Measured, merged
 
 SAME_SETTING = 2e-3
 """Rows of a reference that lie closer together than this fraction are repeats, and are averaged."""
-STILL = 0.01
-"""A scan does not vary an energy or a momentum that changes by less than this. The figure is a choice."""
+JITTER, STILL = 2e-3, 0.01
+"""Energies or momenta within the first are one setting, and a scan that changes one by less than the second
+does not vary it. These figures and the next two are choices."""
+MOST_LEGS = 4
+"""A path runs through its range at most this often. Otherwise its points are taken for a map."""
+APART = 1.25
+"""Temperatures or fields with a gap of this factor between them belong to different scans."""
 _OTHER = {"temperature": "field", "field": "temperature"}
 
 
@@ -63,11 +68,21 @@ def reference_errors(reference: Measured, rows: Measured) -> np.ndarray:
     return factor * interpolated(reference, rows)[1]
 
 
+def _follows(values: np.ndarray, along: np.ndarray) -> bool:
+    """Whether `values` trace a path against `along`, which turns back only a few times."""
+    _, inverse, counts = np.unique(merged(along, 0, JITTER), return_inverse=True, return_counts=True)
+    means = np.bincount(inverse, values) / counts
+    is_single = np.abs(values - means[inverse]).max() <= STILL
+    return bool(is_single and np.abs(np.diff(means)).sum() <= MOST_LEGS * np.ptp(values))
+
+
 def _varied_axes(reference: Measured) -> list[str]:
-    """The fewest columns that tell a spectrum's rows apart. A scan along [H,H,0] needs only H."""
-    axes, basis = list[str](), np.ones((len(reference), 1))
-    for name in dict.fromkeys(["energy", momentum_axis(reference), *reference.momenta]):
+    """The fewest columns that tell a spectrum's rows apart. A scan along [H,H,0] or an arc needs only H."""
+    axes, basis, first = list[str](), np.ones((len(reference), 1)), momentum_axis(reference)
+    for name in dict.fromkeys(["energy", first, *reference.momenta]):
         values = reference.columns[name]
+        if name not in ("energy", first) and _follows(values, reference.columns[first]):
+            continue
         if np.ptp(values - basis @ np.linalg.lstsq(basis, values)[0]) > STILL:
             axes, basis = [*axes, name], np.column_stack([basis, values])
     return axes
@@ -83,7 +98,8 @@ def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
 
     if len(axes := _varied_axes(reference) or ["energy"]) == 1:
         return _along(reference, axes[0], rows.columns[axes[0]])
-    own, wanted = (np.transpose([each.columns[name] for name in axes]) for each in (reference, rows))
+    both = [merged(np.r_[reference.columns[name], rows.columns[name]], 0, JITTER) for name in axes]
+    own, wanted = np.split(np.transpose(both), [len(reference)])
     table = np.transpose([reference.values, np.nan_to_num(reference.columns["error"])])
     try:
         found = LinearNDInterpolator(own, table, rescale=True)(wanted + 1e-9 * (own.mean(axis=0) - wanted)).T
@@ -92,6 +108,19 @@ def _on_spectrum(reference: Measured, rows: Measured) -> np.ndarray:
             f"its reference {reference.name} is neither a scan along one axis nor a map"
         ) from None
     return np.vstack([np.nan_to_num(found), np.isfinite(found[0])])
+
+
+def _settings(reference: Measured, name: str) -> np.ndarray:
+    """The setting of each row. Readings that drift are one setting, unless the same scan was made at each."""
+    values = merged(reference.columns[name], 0 if name == "channel" else 2.5 * ALIKE, 1e-3)
+    places = [merged(reference.columns[each], 0, JITTER) for each in ("energy", *reference.momenta)]
+    distinct, inverse = np.unique(values, return_inverse=True)
+    pairs, spots = (np.unique(each, axis=1).shape[1] for each in ([*places, values], places))
+    if name == "channel" or pairs == spots * len(distinct):
+        return values
+    gaps = np.diff(distinct) > (APART - 1) * np.minimum(np.abs(distinct[1:]), np.abs(distinct[:-1])) + STILL
+    groups = np.r_[0, np.cumsum(gaps)][inverse]
+    return (np.bincount(groups, values) / np.bincount(groups))[groups]
 
 
 def _paired(reference: Measured, rows: Measured, name: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -103,19 +132,14 @@ def _paired(reference: Measured, rows: Measured, name: str) -> Iterator[tuple[np
             own = np.array([numbers.get(rows.channels[int(each)], 0) for each in own])
         yield from ((theirs == each, own == each) for each in np.intersect1d(theirs, own))
         return
-    if theirs is not None:
-        theirs = merged(theirs, 0 if name == "channel" else 2.5 * ALIKE, 1e-3)
-        places = np.transpose([reference.columns[each] for each in ("energy", *reference.momenta)]).round(2)
-        # A reading that only drifts during a scan is one setting.
-        if len(np.unique(np.column_stack([places, theirs]), axis=0)) > len(np.unique(places, axis=0)):
-            if own is None:
-                raise ValueError(
-                    f"its reference {reference.name} has several values of the {name}, and it has none"
-                )
-            settings = np.unique(theirs)
-            nearest = settings[np.abs(own[:, None] - settings).argmin(axis=1)]
-            yield from ((theirs == each, nearest == each) for each in np.unique(nearest))
-            return
+    if theirs is not None and len(settings := np.unique(theirs := _settings(reference, name))) > 1:
+        if own is None:
+            raise ValueError(
+                f"its reference {reference.name} has several values of the {name}, and it has none"
+            )
+        nearest = settings[np.abs(own[:, None] - settings).argmin(axis=1)]
+        yield from ((theirs == each, nearest == each) for each in np.unique(nearest))
+        return
     yield np.ones(len(reference), bool), np.ones(len(rows), bool)
 
 

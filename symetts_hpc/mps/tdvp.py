@@ -30,8 +30,8 @@ EXPANSION, FILLED = 0.25, 0.95
 """A step first enlarges the bonds by this share. If a bond then keeps this part of its new states, it may
 have needed more, and the step is repeated with twice the share."""
 KRYLOV_ERROR = 2.4
-"""The errors of one sweep's exponentials add up to this many cutoffs. Unlike those of truncation, they all
-shift a correlator the same way. At this value, they leave a third of its error."""
+"""The errors of one sweep's exponentials add up to at most this many cutoffs. Unlike those of truncation,
+they all shift a correlator the same way."""
 SINGLE_PRECISION_CUTOFF = 2e-5
 """From this cutoff on, a step is computed in single precision."""
 
@@ -47,8 +47,17 @@ def _applied(left: Tensor, gate: Gate | None, right: Tensor, pulse: Pulse, theta
     return np.concatenate(threads.each(rows, np.flatnonzero(left.left.sizes).tolist(), pulse))
 
 
+def _amplitudes(diagonal: list[float], beside: list[float], time: float) -> np.ndarray:
+    energies, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside))
+    return vectors @ (np.exp(-1j * time * energies) * vectors[0])
+
+
 def _evolved(apply: Callable[[Tensor], np.ndarray], theta: Tensor, time: float, error: float) -> Tensor:
-    """exp(−i time H) θ, normalized, by the Lanczos method."""
+    """exp(−i time H) θ, normalized, by the Lanczos method.
+
+    It stops at a vector whose amplitude is below `error`. That vector is kept, with the energy of the one
+    before it. Otherwise a state that is nearly stationary would not move at all.
+    """
     basis, diagonal, beside = [theta.data / np.linalg.norm(theta.data)], list[float](), list[float]()
     while True:
         rest = apply(theta._replace(data=basis[-1]))
@@ -56,14 +65,11 @@ def _evolved(apply: Callable[[Tensor], np.ndarray], theta: Tensor, time: float, 
             rest -= beside[-1] * basis[-2]
         diagonal.append(float(np.vdot(basis[-1], rest).real))
         rest -= diagonal[-1] * basis[-1]
-        length = float(np.linalg.norm(rest))
-        energies, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside))
-        amplitudes = vectors @ (np.exp(-1j * time * energies) * vectors[0])
-        # This is about the amplitude that the next vector would get.
-        if not abs(amplitudes[-1] * length * time) / len(basis) > error:
+        beside.append(float(np.linalg.norm(rest)))
+        basis.append(rest * (1 / max(beside[-1], error**2)))
+        amplitudes = _amplitudes([*diagonal, diagonal[-1]], beside, time)
+        if not abs(amplitudes[-1]) > error:
             break
-        beside.append(length)
-        basis.append(rest * (1 / length))
     total = np.zeros_like(theta.data)
     for amplitude, vector in zip(amplitudes.tolist(), basis, strict=True):
         total += amplitude * vector

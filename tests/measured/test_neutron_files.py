@@ -306,3 +306,49 @@ def test_a_reference_is_brought_to_the_samples_monitor_and_analyser(tmp_path):
     assert subtracted(tmp_path, sample, head + "1 0.4 0 500 9 9\n2 0.4 6 500 9 200\n") == pytest.approx(400)
     with pytest.raises(ValueError, match=r"normalized to M1.*to TIME"):
         subtracted(tmp_path, sample, head + "1 0.4 0 0 9 9\n2 0.4 6 0 9 200\n")
+
+
+def scans(rows, jitter=0.0):
+    """Rows of H, K, E and T, with a background that is 40 higher above 20 K."""
+    rows = np.array(rows, float)
+    rows[:, :2] += jitter * np.random.default_rng(len(rows)).normal(size=(len(rows), 2))
+    values = 10.5 + rows[:, :3] @ [2, 1, 1] + 40 * (rows[:, 3] > 20)
+    lines = (" ".join(f"{x:.5f}" for x in row) + " 0\n" for row in np.c_[rows, values])
+    return "H K E T(K) I L\n" + "".join(lines), values
+
+
+ENERGIES = np.arange(1, 6.1, 0.5)
+BENT = [[h, k, e, 2] for h, k in ((0.5, 0), (1, 1), (1.5, 0)) for e in ENERGIES]
+CUT = [[0.5, 0, e, 2] for e in ENERGIES[1:-1] + 0.1]
+
+
+@pytest.mark.parametrize(
+    ("sample", "reference"),
+    [
+        (BENT, BENT + BENT),
+        (
+            [[np.cos(a), np.sin(a), 2, 2] for a in (0.35, 0.6)],
+            [[np.cos(a), np.sin(a), 2, 2] for a in ENERGIES / 6],
+        ),
+        (CUT, [[0.5, 0, e + shift, T] for shift, T in ((0, 2), (0.25, 50)) for e in ENERGIES]),
+        (CUT, [[0.5, 0, e, T] for e, T in zip([*ENERGIES] * 2, np.linspace(2.2, 1.5, 22), strict=True)]),
+    ],
+    ids=["a bent path", "an arc", "two temperatures on other grids", "a drifting temperature"],
+)
+def test_a_reference_covers_its_sample(sample, reference, tmp_path):
+    text, values = scans(sample, 2e-4)
+    assert subtracted(tmp_path, text, scans(reference, 2e-4)[0]) == pytest.approx(values, abs=0.02)
+
+
+def test_the_axes_of_a_hexagonal_lattice_agree_with_its_q_and_its_path(tmp_path):
+    keys = 'q = [0.3333, 0.3333, 0]\nintegrate = { "[H,0,0]" = [0.45, 0.55], "[-K,2K,0]" = [0.1167, 0.2167] }'
+    assert read(tmp_path, "E I\n1 5.5\n2 6\n", keys, HEXAGONAL).columns["k"] == pytest.approx(0.3333)
+    context = HEXAGONAL._replace(path=np.array([[0.75, -0.5, 1], [0.25, 0.5, 1]]))
+    assert read(tmp_path, "[-H,2H,0] E I\n0 1 5.5\n0.1 1 6\n", "", context).columns["h"] == pytest.approx(
+        [0.5, 0.4]
+    )
+
+
+def test_errors_of_one_plus_the_root_are_those_of_raw_counts(tmp_path):
+    text = "H E I error\n" + "".join(f"0 {n} {n} {1 + n**0.5}\n" for n in (66, 70, 300))
+    assert read(tmp_path, text, 'statistics = "poisson"').columns["exposure"].tolist() == [1] * 3

@@ -76,6 +76,18 @@ def test_a_mode_within_a_line_width_of_zero_keeps_to_positive_energies(tmp_path)
     assert misfit(line, np.exp(-1j * omega * t) * np.cos(0.6 * t) / 2 / omega) < 5e-3
 
 
+@pytest.mark.parametrize(("field", "coupling", "is_resolved"), [(2.6, 0.1, True), (2.3, 0.1, False)])
+def test_a_soft_magnon_is_right_or_doubted(field, coupling, is_resolved, tmp_path):
+    job = tables(
+        chain(1, field=field), links((0, 0, [1, 0, 0], coupling)), 0, 12, q=[[0.5, 0, 0.5]], components="xx"
+    )
+    (point,) = run(job, tmp_path)["points"]
+    (line,) = point["correlators"]
+    exact = np.exp(-1j * (field - 2 - 2 * coupling) * np.array(line["t"])) / 4
+    assert misfit(line, exact) < 3 * point["systematic"]["correlators"]
+    assert any("longer t_max" in text for text in point["warnings"]) != is_resolved
+
+
 def test_the_conserved_spin_of_coupled_dimers_gives_an_elastic_line_of_the_rpa_weight(tmp_path):
     interchain = links((0, 0, [1, 0, 0], 0.2), (1, 1, [1, 0, 0], 0.2))
     (point,) = run(tables(DIMERS, interchain, 0.7, 10, q=[[0.5, 0, 0]], components="zz"), tmp_path)["points"]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods.dmrg import descent
 from symetts_hpc.methods.response import evolving
 from symetts_hpc.models.grouping import needs_swaps
 from symetts_hpc.mps import tdvp
@@ -119,19 +120,19 @@ def test_a_random_model_is_right_by_every_solver_symmetry_and_source(solver, sym
 
 @pytest.mark.long(every=3)
 @pytest.mark.parametrize(
-    ("name", "keys", "component"),
+    ("model", "component", "t_max"),
     [
-        ("square", {}, "zz"),
-        ("triangular", {"field": 2.1}, "xx"),
-        ("square", {"delta": 0.6, "field": 0.9}, "zz"),
+        (plane("shastry_sutherland", [2, 2], 1, 0.7, field=0.7), "zz", 10),
+        (plane("square", [4, 4]), "zz", 2),
+        (plane("triangular", [4, 4], field=2.1), "xx", 2),
     ],
 )
-def test_tdvp_is_right_where_a_job_takes_it(name, keys, component, monkeypatch):
+def test_tdvp_is_right_where_a_job_takes_it(model, component, t_max, monkeypatch):
     """Only the bond dimension from which TDVP is taken is lowered, since these bonds cannot reach it."""
     steps, by_tdvp = [], tdvp.evolve
     monkeypatch.setattr(evolving, "TDVP_MULTIPLETS", 0)
     monkeypatch.setattr(tdvp, "evolve", lambda *arguments: steps.append(by_tdvp(*arguments)))
-    tables = tables_for(plane(name, [4, 4], **keys), "dmrg", components=[component], k=[[0.5, 1]])
+    tables = tables_for(model, "dmrg", components=[component], k=[[1, 1]]) | {"real_time": {"t_max": t_max}}
     point = assert_right(tables | {"accuracy": {"tolerance": 0.001}}, Lanczos)
     assert steps
     assert point.export["systematic"]["correlators"] < 0.002
@@ -234,3 +235,11 @@ def test_sixteen_warm_spins_are_right_at_default_settings(solver):
         values = np.array([each.readings[name].value for each in estimates])
         readings[name] = Reading(values.mean(axis=0), values.std(axis=0, ddof=1) / math.sqrt(len(values)))
     assert_agrees(point, references.Reference("typicality", readings))
+
+
+@pytest.mark.long
+def test_dmrg_in_single_precision_finds_the_exact_energy(monkeypatch):
+    kinds, minimize = set(), descent.minimize
+    monkeypatch.setattr(descent, "minimize", lambda *each: kinds.add(each[-1].dtype.name) or minimize(*each))
+    assert_right(tables_for(plane("triangular", [4, 4], field=0.3), "static dmrg"), Lanczos)
+    assert "float32" in kinds

@@ -147,6 +147,9 @@ class CrystalRun(PartRun):
             size = np.linalg.norm(window(dynamics.times, dynamics.t_max) * forward)
             error = math.hypot(error, float(np.linalg.norm(added) / size) if size else 0.0)
             self.record["critical"] = min(rpa.critical, default=-1) + 1
+            if soft := sorted(rpa.unresolved - rpa.critical):
+                fact = f"at momentum {soft[0] + 1} of the job, a mode lies too close to ω = 0 to be resolved."
+                doubts.insert(0, ("Spectra", f"{fact} That part of the error needs a longer t_max."))
         if not own.polarized:  # Time reversal turns each domain into another one.
             forward = backward = (forward + backward) / 2
         self.record["correlator"], self.record["opposite_correlator"] = forward, backward

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
 from symetts_hpc.analysis.prediction import extend
-from symetts_hpc.calculation.point import Dynamics, Row
+from symetts_hpc.calculation.point import Dynamics, Point, Row
 from symetts_hpc.calculation.polarization import Polarized
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods.interchain.instability import root_of
@@ -31,8 +31,12 @@ GREGORY = 3 / 8, 7 / 6, 23 / 24
 """The first weights of Gregory's rule, which is the trapezoid rule with an error of fourth order."""
 DAMPING = 4.0
 """Before its FFT, a series is damped by exp(−DAMPING t/t_max), so that nothing wraps around."""
-FURTHEST, REGULARIZATION = 16, 1e-4
-"""A commutator is predicted for at most this many times t_max, and with this regularization."""
+FURTHEST, STRONGEST = 16, 0.02
+"""A commutator is predicted for at most this many times t_max. The regularization is the tolerance, so that
+the series' errors are not taken for modes, but at most this."""
+AMPLIFIED = 3
+"""Two ways of predicting a mode near ω = 0 may differ widely if one fails. Their difference counts as an
+error up to this many tolerances, which is enough for a warning."""
 FIRST_NODES, MOST_NODES = 32, 2048
 """An average over Q doubles its number of points within this range, until it has converged."""
 
@@ -64,7 +68,7 @@ def added_commutator(times: np.ndarray, bare: np.ndarray, couplings: np.ndarray)
 
 
 def correlator(
-    times: np.ndarray, commutator: np.ndarray, static: float, beta: float, rough: bool
+    times: np.ndarray, commutator: np.ndarray, static: float, point: Point, rough: bool = False
 ) -> np.ndarray:
     """C(t), given its commutator and its isothermal susceptibility.
 
@@ -73,12 +77,14 @@ def correlator(
     needs K for a time of about β beyond t_max, which linear prediction supplies. A `rough` prediction is
     shorter and more strongly regularized, and serves to estimate the error.
     """
-    count = len(times)
+    count, beta = len(times), point.beta
     extra = math.ceil(count * min(1 + 2 * beta / times[-1], FURTHEST) / (1 + rough))
     longer = np.zeros(count + extra, complex)
     if commutator.any():
         both = np.r_[commutator[:0:-1].conj(), commutator]
-        longer = extend(both, len(both) + extra, REGULARIZATION * (10 if rough else 1))[count - 1 :]
+        longer = extend(both, len(both) + extra, min(point.tolerance, STRONGEST) * (3 if rough else 1))[
+            count - 1 :
+        ]
     longer[count:] *= np.cos(np.linspace(0, np.pi / 2, extra)) ** 2
     size = 2 * fft.next_fast_len(4 * len(longer))
     omega = -2 * np.pi * fft.fftfreq(size, times[1])
@@ -98,6 +104,8 @@ class Rpa:
         assert dynamics.scattering is not None
         self._cell, self._chains, self._turns, self._point = cell, chains, turns, cell.crystal.point
         self._dynamics, self._path, self._times = dynamics, dynamics.scattering, dynamics.times
+        self.unresolved: set[int] = set()
+        """The indices of the Q at which a mode lies too close to ω = 0 for its weight to be found."""
         self.critical: set[int] = set()
         """The indices of the Q at which the crystal is within the tolerance of an instability."""
 
@@ -170,7 +178,7 @@ class Rpa:
 
         K and K₀ are predicted one by one. Their difference has each line twice, too close to tell apart.
         """
-        of = partial(correlator, self._times, beta=self._point.beta, rough=rough)
+        of = partial(correlator, self._times, point=self._point, rough=rough)
         pairs = zip(sums, own, strict=True)
         return np.array([of(bare + added[:-1], added[-1].real) - of(bare, 0.0) for added, bare in pairs])
 
@@ -190,11 +198,16 @@ class Rpa:
         def distance(other: np.ndarray) -> float:
             return float(np.linalg.norm(weights * (other - found)))
 
-        errors = [distance(correlators(sums, rough=True))]
+        size = self._point.tolerance * float(np.linalg.norm(weights * (bare + found)))
+        jointly = [correlator(self._times, each[:-1], each[-1].real, self._point) for each in sums]
+        errors = [
+            max(distance(correlators(sums, rough=True)), min(distance(np.array(jointly)), AMPLIFIED * size))
+        ]
+        if errors[0] > AMPLIFIED * size / 2 > 0:
+            self.unresolved.add(index)
         errors += [distance(correlators(self._sum(index, nodes, 1 + error))) if error else 0.0]
         count, change, last = len(nodes), math.inf if self._dynamics.averages_over_q else 0.0, math.inf
-        aim = self._point.tolerance / 3 * np.linalg.norm(weights * (bare + found))
-        while change > aim and count < MOST_NODES:
+        while change > size / 3 and count < MOST_NODES:
             sums = (sums + self._sum(index, list(self._nodes(index, count, 2 * count)), 1.0)) / 2
             step = distance(finer := correlators(sums))
             # Two means may agree by chance, so the step before counts too.
