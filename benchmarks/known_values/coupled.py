@@ -18,7 +18,7 @@ from tests.oracles.coupled import CRYSTAL, schulz, square
 
 COUPLINGS = 0.01, 0.02, 0.04
 INSTRUMENT, ADDED = 0.5, 1.0
-"""Full widths in meV: about that of the elastic line, and that with which we broaden the data."""
+"""Full widths in meV: a rough guess for the instrument, and that with which we broaden the data."""
 ELASTIC = 1.0
 """The map is not used below this energy in meV, where the elastic line outweighs the rest."""
 
@@ -39,7 +39,7 @@ def heisenberg(runs: Runs) -> None:
 
 
 def _broadened(file: Path) -> np.ndarray:
-    """Rows of E, |Q|, I and its error. The fit replaces that error by what the model can reach."""
+    """Rows of E, |Q|, I and its error, for every fourth |Q|. The fit sets that error to 3%."""
     energies, momenta, values, errors = np.loadtxt(file).T
     rows = []
     for q in np.unique(momenta)[2::4]:
@@ -55,7 +55,7 @@ def crcl2_pyrimidine(runs: Runs) -> None:
     """The powder map at 25 K and the susceptibility of spin-2 chains, with J and D free.
 
     Above 25 K, χ cannot tell g, zJ and the amount of the sample apart. So g is 2, zJ is the authors', and the
-    scale is free.
+    scale is free. We have put the easy axis along b, as a guess.
     """
     if "CRCL2_PYRIMIDINE" not in os.environ:
         sys.exit("Set CRCL2_PYRIMIDINE to the folder of crcl2pym-25K-map.txt.")
