@@ -243,3 +243,9 @@ def test_dmrg_in_single_precision_finds_the_exact_energy(monkeypatch):
     monkeypatch.setattr(descent, "minimize", lambda *each: kinds.add(each[-1].dtype.name) or minimize(*each))
     assert_right(tables_for(plane("triangular", [4, 4], field=0.3), "static dmrg"), Lanczos)
     assert "float32" in kinds
+
+
+def test_a_doublet_at_zero_field_has_no_chirality():
+    tables = tables_for({"name": "xxz", "sites": 7, "delta": 1.3, "field": 0}, "dmrg", q=[[0.1, 0.2, 0.7]])
+    point = assert_right(tables | {"neutrons": CRYSTAL | {"x_axis": [0, 1, 1], "polarization": ["x"]}})
+    assert "polarized" in point.readings()

@@ -163,7 +163,8 @@ def _reference(kind, point, other):
     readings = {name: each for name, each in other.readings().items() if name in (*STATICS, "correlators")}
     if line := readings.get("correlators"):
         unknown = np.full((len(point.lines) - 1, len(point.times)), np.nan)
-        readings["correlators"] = line._replace(value=np.vstack([line.value[:1], unknown]))
+        error = np.broadcast_to(line.error, line.value.shape)[:1]
+        readings["correlators"] = line._replace(value=np.vstack([line.value[:1], unknown]), error=error)
     return Reference(kind, readings, bool(other.export["warnings"]), "samples" in other.tables["ensemble"])
 
 
@@ -186,7 +187,9 @@ def second_method(job, points, repeat):
     tables, first = job.tables, points[0]
     if table := tables.get("structure_factor"):
         path = "q" if "q" in table else "k"
-        line = {"components": table["components"][:1], path: listed(table[path])[:1].tolist()}
+        # A central source chooses its cells for all components together, and its own error depends on those.
+        components = table["components"][: None if "source" in table else 1]
+        line = {"components": components, path: listed(table[path])[:1].tolist()}
         tables = _changed(tables, structure_factor=line)
         if not first.is_static:
             tables = _changed(tables, real_time={"measure_every": first.times[1] * (1 + 1e-9)})

@@ -19,10 +19,11 @@ from symetts_hpc.tensors.symmetry import NAMED
 def space_of(point: Point) -> Space:
     """The sectors to search. Those of negative Sz are left out if time reversal can stand in for them.
 
-    It keeps the correlators of a real H, but not the neutron intensity if the spins' g tensors differ.
+    It keeps the correlators of a real H, but not the neutron intensity if the spins' g tensors differ, and
+    not the channels of polarized neutrons.
     """
     path, chain = point.dynamics and point.dynamics.scattering, point.chain
-    told_apart = not chain.real or bool(path and len(set(path.g_tensors)) > 1)
+    told_apart = not chain.real or bool(path and (path.polarizations or len(set(path.g_tensors)) > 1))
     return Space(chain, NAMED[point.symmetry], not chain.even or (told_apart and not point.zeeman))
 
 
