@@ -167,6 +167,9 @@ class Point(NamedTuple):
             size = self.norm("spectrum", column(self.lines, "spectrum"))
         else:
             size = self.norm("correlators", series := np.array([complex_series(each) for each in self.lines]))
+        # The stated error is relative to all rows together, of which the intensity may be the strongest.
+        if (rows := self.export["intensities"]) and not self.is_static:
+            size = max(size, self.norm("intensity", column(rows, "intensity")) / 2)
         systematic = self.export["systematic"]["correlators"] * max(size, WEAKEST * self.typical)
         if "chebyshev" not in self.tables:
             errors = np.hypot(column(self.lines, "real_error"), column(self.lines, "imag_error"))

@@ -32,6 +32,32 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "an infinite strip with two spins in its cell is refined at the job's Q": (
+        Clusters,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 0.5]
+        couplings = [{ from = 0, to = 1, offset = [1, -1], J = -1 }]
+        cells = ["infinite", 2]
+        positions = [[0, 0], [0.192, 0.857]]
+        periodic = [false, false]
+        field = 0.191
+        [ensemble]
+        beta = 0.51
+        [structure_factor]
+        components = ["zz"]
+        q = [[-0.28, 1.47, -0.67], [0.28, -1.47, 0.67]]
+        [neutrons]
+        lattice = [5, 7, 9, 80, 105, 95]
+        ions = "Cu2+"
+        z_axis = [1, 0, 2]
+        plane = [[0.5, 0.5, 0.0], [0.0, 0.5, 1.0]]
+        x_axis = [0, 1, 1]
+        [real_time]
+        t_max = 0.9
+        """,
+    ),
     "DMRG must enlarge its bonds although no coupling joins neighbours in the MPS": (
         Lines,
         """

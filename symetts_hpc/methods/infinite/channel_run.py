@@ -33,7 +33,7 @@ class ChannelRun(PartRun):
     def __init__(self, task: Assignment, statics: dict[str, float] | None = None) -> None:
         """`statics` are the static fields of the record, if they are not those of the task's own chain."""
         super().__init__(task)
-        self._statics = statics
+        self._statics, self._as_given = statics, task.point
         self._loops, self.task = loops(task.point.chain), replace(task, point=task.point.by_columns)
         self._point, self._pulse = self.task.point, task.pulse
         self._rows = layout.table_rows(task.point)
@@ -126,7 +126,9 @@ class ChannelRun(PartRun):
         finer, coarser = (self.level, self._best) if self.level.number else (self._best, self.level)
         values = changes if self.level.number else record["changes"][rows]
         alone = {self._channel: slice(None)}
-        _, change = momenta.correlators(point, alone, table, values, np.zeros_like(table), differences)
+        _, change = momenta.correlators(
+            self._as_given, alone, table, values, np.zeros_like(table), differences
+        )
         self._errors = levels.errors_of(point.dynamics, finer, coarser, change, self._errors)
         # A level begins by cutting the background's small Schmidt values, and its companion may cut the same.
         cut = max(np.sum(each[each < finer.cutoff] ** 2) for each in self._background.ring.weights)

@@ -22,6 +22,9 @@ MOST_STEPS = 40
 """A search for the self-consistent fields gives up after this many steps."""
 SOFTEST = 1e-3
 """Newton's method raises the eigenvalues of A to at least this, so that it leaves an unstable solution."""
+QUADRATURE = 1e-4
+"""The relative error of χ₀'s integral over imaginary time that two levels can share by chance, as was seen on
+cold dimers."""
 
 
 class Settled(NamedTuple):
@@ -116,6 +119,7 @@ def statics(state: Settled) -> refinement.Trial:
             heat - point.beta * s @ inverse @ Z @ s / count,
             entropy + point.beta * released,
         ]
+        unseen[2] = max(unseen[2], min(QUADRATURE, point.tolerance / 3) * abs(values[2]))
     targets = np.r_[combined_targets(point, np.array(values)), point.tolerance * max(state.moment, MINOR)]
     final = math.isinf(point.beta) or not point.cooling.refines
     return refinement.Trial(np.r_[values, state.moment], targets, np.r_[unseen, unseen[1]], final)
