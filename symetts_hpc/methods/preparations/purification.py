@@ -50,6 +50,7 @@ def _least_errors(point: Point, run: Measured, distance: float) -> dict[str, flo
     - To first order in ε, the energy is off by at most 2ε times the standard deviation of H, and so is M.
     - A small magnetization has the relative error ε, and truncation can add ±ε² to it.
     - The relative errors of χ and C reached 0.8 ε on 200 random chains.
+    - A hot state has C ≈ −βE. Swaps can truncate a share of both, so C is then off by β times as much as E.
 
     benchmarks/error_bars/statics.py tests these floors.
     """
@@ -66,6 +67,8 @@ def _least_errors(point: Point, run: Measured, distance: float) -> dict[str, flo
     }
     if needs_swaps(point.chain, ancillas=True):  # Their Trotter errors can cancel more in the companion.
         sizes["energy"] *= 2
+        if point.beta * bandwidth(point.chain) < 1:
+            sizes["specific_heat"] = max(sizes["specific_heat"], point.beta * sizes["energy"])
     least = {f"systematic_{name}": error * size for name, size in sizes.items()}
     if run.field_step:  # At one of the two fields, a bond may just have lost a state.
         least["systematic_susceptibility"] += math.sqrt(spins) * point.cooling.cutoff**2 / run.field_step
