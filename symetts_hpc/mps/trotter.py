@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -133,6 +134,16 @@ def cool(state: State, propagator: Propagator, rule: Truncation, pulse: Pulse = 
     The field is part of the gates. Applied afterwards, it would amplify components that truncation has
     already removed. On a state of definite Sz the field gives only a factor, so the caller can pass 0.
     """
+    if rule.cutoff >= SINGLE_PRECISION_COOLING and not state.lattice.windows:
+        # Rarely, the restoring of the canonical form leaves a norm whose square single precision cannot hold.
+        with suppress(FloatingPointError):
+            _cool(trial := state.copy(), propagator, rule, pulse, single=True)
+            state.become(trial)
+            return
+    _cool(state, propagator, rule, pulse, single=False)
+
+
+def _cool(state: State, propagator: Propagator, rule: Truncation, pulse: Pulse, single: bool) -> None:
     spread = max(map(_spread, state.lattice.terms))
     pieces = 1 + int(propagator.step.real * spread / LARGEST_EXPONENT)
     propagator = propagator._replace(step=propagator.step / pieces, steps=propagator.steps * pieces)
@@ -142,7 +153,7 @@ def cool(state: State, propagator: Propagator, rule: Truncation, pulse: Pulse = 
     stride = max(stride, LAYERS_PER_RECONDITIONING)
     # A single layer that is left over joins the last stretch.
     starts = range(0, max(layers - (stride > LAYERS_PER_RECONDITIONING), 1), stride)
-    dtype, single = state.dtype, rule.cutoff >= SINGLE_PRECISION_COOLING and not state.lattice.windows
+    dtype = state.dtype
     if single:
         state.convert(single_precision(dtype))
     for start in resumable(state, starts, (propagator, rule)):

@@ -32,6 +32,20 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "the cooling of a start of DMRG underflows in single precision": (
+        Clusters,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 0.5]
+        couplings = [{ from = 0, to = 1, offset = [1, 0], J = 1 }]
+        cells = [3, 3]
+        positions = [[0, 0], [0.361, 0.424]]
+        field = 0.538
+        [ensemble]
+        temperature = 0
+        """,
+    ),
     "an infinite strip with two spins in its cell is refined at the job's Q": (
         Clusters,
         """
