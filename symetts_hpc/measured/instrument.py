@@ -17,7 +17,8 @@ from symetts_hpc.measured.spreadsheet import Sheet
 from symetts_hpc.models.units import Quantity
 
 OFF_CENTRE = 0.1
-"""A row may lie this fraction of its range from the range's centre, since files round their coordinates."""
+"""A row may lie this fraction of its range from the range's centre, since files round their coordinates.
+The figure is a choice."""
 
 
 def _numbers(key: str, heading: Heading, typed: Extent, context: Context) -> list[float]:

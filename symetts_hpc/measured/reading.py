@@ -207,10 +207,8 @@ class _Reader:
             first = ", ".join(f"{part:g}" for part in found[0])
             self.notes.append(f"it names {line}, and starts at ({first}) here; q under [[data]] sets that.")
         if ((monitor := columns.pop("monitor", np.zeros(1))) > 0).all():
-            self.monitor, factor = (
-                Monitor(float(monitor.mean()), self.headings["monitor"].unit),
-                monitor.mean() / monitor,
-            )
+            self.monitor = Monitor(float(monitor.mean()), self.headings["monitor"].unit)
+            factor = self.monitor.mean / monitor
             columns |= {key: columns[key] * factor for key in ("intensity", "error")}
             if "exposure" in columns:
                 columns["exposure"] = columns["exposure"] / factor

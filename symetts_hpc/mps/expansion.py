@@ -20,9 +20,10 @@ from symetts_hpc.tensors.strips import weighted
 from symetts_hpc.tensors.truncation import Truncation, split
 
 SPARE_STATES = 4
-"""Each label gets this many multiplets beyond its share, so that new labels can appear."""
+"""Each label gets this many multiplets beyond its share, so that new labels can appear. It is a choice."""
 WEAKEST = 1e-4
-"""A new state is left out if it has less than this fraction of the norm of all new ones."""
+"""A new state is left out if it has less than this fraction of the norm of all new ones. That is about
+the smallest cutoff at which `split` can use the Gram matrix in single precision."""
 
 
 def _room(before: Tensor, tensor: Tensor, share: float) -> Bond:

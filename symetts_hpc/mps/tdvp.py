@@ -31,9 +31,10 @@ EXPANSION, FILLED = 0.25, 0.95
 have needed more, and the step is repeated with twice the share."""
 KRYLOV_ERROR = 2.4
 """The errors of one sweep's exponentials add up to at most this many cutoffs. Unlike those of truncation,
-they all shift a correlator the same way."""
+they all shift a correlator the same way. On 16 Shastry–Sutherland spins, this value is as accurate as the
+gates, and a value of 8 is two to three times worse than they are."""
 SINGLE_PRECISION_CUTOFF = 2e-5
-"""From this cutoff on, a step is computed in single precision."""
+"""From this cutoff on, a step is computed in single precision. The figure is a choice."""
 
 
 def _applied(left: Tensor, gate: Gate | None, right: Tensor, pulse: Pulse, theta: Tensor) -> np.ndarray:

@@ -36,7 +36,7 @@ FURTHEST, STRONGEST = 16, 0.02
 the series' errors are not taken for modes, but at most this."""
 AMPLIFIED = 3
 """Two ways of predicting a mode near ω = 0 may differ widely if one fails. Their difference counts as an
-error up to this many tolerances, which is enough for a warning."""
+error up to this many tolerances, which is enough for a warning. The figure is a choice, and no bound."""
 FIRST_NODES, MOST_NODES = 32, 2048
 """An average over Q doubles its number of points within this range, until it has converged."""
 

@@ -19,11 +19,14 @@ from symetts_hpc.mps.trotter import Pulse, evolve
 
 TDVP_SWEEPS, TDVP_MULTIPLETS, ENTANGLED = 12, 400, 32
 """TDVP replaces the gates if these would take so many sweeps for one of its steps, where a sweep in double
-precision counts twice. The largest bond must also have so many multiplets, and all bonds the last number."""
+precision counts twice. The largest bond must also have so many multiplets, and all bonds the last number.
+The first is just above the break-even on 6 × 4 triangular spins, and the other two are choices."""
 TDVP_STEP = 1.8
-"""The longest step of TDVP, in units of 1/`incoherent_scale`."""
+"""The longest step of TDVP, in units of 1/`incoherent_scale`. On the triangular lattice that is 0.54/J,
+about the longest step that was compared with an exact evolution."""
 TDVP_CUTOFF = 4.0
-"""TDVP truncates far less often than the gates do, and is as accurate at this many times their cutoff."""
+"""TDVP truncates far less often than the gates do, and is as accurate at this many times their cutoff.
+On 6 × 4 triangular spins, both then have an error of 0.04% at a tolerance of 0.001."""
 
 
 def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
@@ -33,8 +36,9 @@ def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
         return 0
     steps = subdivisions(interval, TDVP_STEP / incoherent_scale(lattice.chain))
     sweeps = LAYERS[rules.order] * subdivisions(interval, rules.step) * state.dtype.itemsize // 8
-    is_large = state.extent().multiplets >= TDVP_MULTIPLETS and tdvp.is_entangled_throughout(state, ENTANGLED)
-    return steps if is_large and sweeps >= TDVP_SWEEPS * steps else 0
+    if sweeps < TDVP_SWEEPS * steps or state.extent().multiplets < TDVP_MULTIPLETS:
+        return 0
+    return steps if tdvp.is_entangled_throughout(state, ENTANGLED) else 0
 
 
 def advance(
