@@ -135,7 +135,8 @@ def cool(state: State, propagator: Propagator, rule: Truncation, pulse: Pulse = 
     already removed. On a state of definite Sz the field gives only a factor, so the caller can pass 0.
     """
     if rule.cutoff >= SINGLE_PRECISION_COOLING and not state.lattice.windows:
-        # Rarely, the restoring of the canonical form leaves a norm whose square single precision cannot hold.
+        # Each gate is normalized by itself. If Sz forbids what all of them favour, the long steps of a DMRG
+        # start leave a norm like exp(−60), whose square single precision cannot hold.
         with suppress(FloatingPointError):
             _cool(trial := state.copy(), propagator, rule, pulse, single=True)
             state.become(trial)

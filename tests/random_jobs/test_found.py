@@ -32,6 +32,23 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "one search overlooks a state of a degenerate level with another close above it": (
+        Clusters,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 0.5, 0.5, 0.5]
+        couplings = [{ from = 0, to = 1, offset = -1, J = 1, delta = 0.605, dm = [0, 0, -0.271] }]
+        sites = 16
+        plaquettes = [{ spins = [0, 1, 2, 3], offsets = [0, -1, 0, 0], four_spin = 0.059 }]
+        field = 0
+        [ensemble]
+        temperature = 0
+        symmetry = "u1"
+        [accuracy]
+        tolerance = 0.02
+        """,
+    ),
     "the cooling of a start of DMRG underflows in single precision": (
         Clusters,
         """

@@ -28,6 +28,10 @@ MOST_DEGENERATE = 64
 DRAWS = 8
 """The number of equally good product states that are drawn, in search of one that has not been found yet.
 The second Néel state of an Ising chain is then missed once in 2⁸ times, and left to the other starts."""
+ATTEMPTS, CROWDED = 4, 1e-3
+"""A level is complete once this many searches in a row have ended above it. One is enough if the level has a
+single state, and the gap exceeds this share of the bandwidth. The cooling of a start cannot resolve a smaller
+gap, and about one search in ten then overlooks a state of uncoupled clusters. Both figures are choices."""
 
 
 class Level(NamedTuple):
@@ -108,19 +112,23 @@ class SectorSolver:
             lowest = Energy(float(values[0]), 0.0)
             degenerate = vectors.T[values <= lowest.value + tolerance(self.chain, lowest.doubt)]
             return Level([sector.state(vector, cutoff, rules.max_bond) for vector in degenerate], lowest, 0.0)
-        level, undecided, gap = [self.lowest_state(rules)], 0.0, np.inf
+        level, undecided, gaps = [self.lowest_state(rules)], 0.0, list[float]()
         while len(level) <= MOST_DEGENERATE:
             lowest, states = level[0].energy, [found.state for found in level]
             margin = tolerance(self.chain, lowest.doubt)
             ceiling = lowest.value + margin
-            descent, found = self._best_start(states, rules.max_bond, ceiling)
+            descent, found = self._best_start(states, rules.max_bond, ceiling, len(gaps))
             if found.energy.value - found.energy.doubt <= ceiling:
                 found = descent.descend(cutoff, rules.max_bond, ceiling)
             if found.energy.value > ceiling:
                 if found.energy.value - found.drift <= ceiling:
                     undecided = found.drift  # With more sweeps, this state might have joined the level.
-                gap = found.energy.value - lowest.value
-                break
+                gaps.append(found.energy.value - lowest.value)
+                is_plain = len(level) == 1 and min(gaps) > CROWDED * energy_scale(self.chain)
+                if is_plain or len(gaps) == ATTEMPTS:
+                    break
+                continue
+            gaps.clear()
             if found.energy.value < lowest.value - margin:
                 # What seemed to be the lowest level was a local minimum.
                 lower = _converged(Descent(found.state, (), None, self.pulse), rules)
@@ -129,7 +137,7 @@ class SectorSolver:
                     continue
             level.append(found)
         drift = max(undecided, *(found.drift for found in level))
-        return Level([found.state for found in level], level[0].energy, drift, gap)
+        return Level([found.state for found in level], level[0].energy, drift, min(gaps, default=np.inf))
 
     def _starting_states(self, avoid: Sequence[State], rng: np.random.Generator) -> Iterator[State]:
         """A random state, preceded by others if there are barriers that sweeps may be unable to cross."""
@@ -147,9 +155,11 @@ class SectorSolver:
                 yield classical.canted_state(chain, label, cutoff)
         yield random_state(lattice_of(chain), symmetry, label, rng)
 
-    def _best_start(self, avoid: Sequence[State], max_bond: int, give_up: float) -> tuple[Descent, Found]:
+    def _best_start(
+        self, avoid: Sequence[State], max_bond: int, give_up: float, attempt: int = 0
+    ) -> tuple[Descent, Found]:
         """The descent that gets lowest at the rough cutoff. With U(1), no classical state lies below it."""
-        results, rng = [], np.random.default_rng([abs(self.label), len(avoid)])
+        results, rng = [], np.random.default_rng([abs(self.label), len(avoid), attempt])
         for state in self._starting_states(avoid, rng):
             descent = Descent(_cooled(state, avoid, self.pulse), avoid, rng, self.pulse)
             results.append((descent, descent.rough_result(max_bond, give_up)))
