@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property, partial, reduce
-from itertools import count, product
+from itertools import count
 from typing import NamedTuple
 
 import h5py
@@ -126,33 +126,38 @@ class Case:
         error = windowed_error(np.transpose(values), self.correlators[:, times], TIMES[times])
         return Trial(seconds, error, bond, step, cutoff)
 
-    def ours(self, step: float, cutoff: float) -> Trial:
+    def _evolved(
+        self, step: float, cutoff: float, dtype: type, onward: Callable[[State, float], None]
+    ) -> Trial:
+        """`onward` takes a state through the half unit of time that starts at its second argument."""
         phi, numbers = self.cooled(self.chain, cutoff), self.chain.numbers
         started, values, bond = time.process_time(), [], 0
         psi = kick(phi, (SZ,), np.equal(numbers, KICKED)[:, None] * 1.0, cutoff, 4096)
-        states = [each.astype(np.complex64) for each in (phi, psi)]
+        states = [each.astype(dtype) for each in (phi, psi)]
         for t in TIMES:
             for state in states if t else ():
-                rule = state.rule(cutoff / window(t - 0.5, T_MAX) ** 0.5)
-                evolve(state, Propagator(1j * step, round(0.5 / step), 2, 0.0), rule)
+                onward(state, t - 0.5)
                 bond = max(bond, state.extent().states)
             values.append(overlaps(states[0], (SZ,), states[1])[np.argsort(numbers), 0])
         return self._trial(started, values, bond, step, cutoff)
+
+    def ours(self, step: float, cutoff: float) -> Trial:
+        def onward(state: State, t: float) -> None:
+            rule = state.rule(cutoff / window(t, T_MAX) ** 0.5)
+            evolve(state, Propagator(1j * step, round(0.5 / step), 2, 0.0), rule)
+
+        return self._evolved(step, cutoff, np.complex64, onward)
 
     def by_default(self, tolerance: float, allows_tdvp: bool) -> Trial:
         """Our evolution with the settings that a job gets, in double precision."""
         job = JOB.format("triangular").replace("[real_time]", "[real_time]\nmeasure_every = 0.25")
         rules = points_of(f"{job}[accuracy]\ntolerance = {tolerance}")[0].dynamics.evolution
-        phi, numbers = self.cooled(self.chain, rules.cutoff), self.chain.numbers
-        started, values, bond = time.process_time(), [], 0
-        psi = kick(phi, (SZ,), np.equal(numbers, KICKED)[:, None] * 1.0, rules.cutoff, 4096)
-        states = [each.astype(complex) for each in (phi, psi)]
-        for t in TIMES:
-            for state, start in product(states if t else (), (t - 0.5, t - 0.25)):
+
+        def onward(state: State, t: float) -> None:
+            for start in t, t + 0.25:
                 advance(state, rules, rules.cutoff / window(start, T_MAX) ** 0.5, 0.25, allows_tdvp)
-                bond = max(bond, state.extent().states)
-            values.append(overlaps(states[0], (SZ,), states[1])[np.argsort(numbers), 0])
-        return self._trial(started, values, bond, rules.step, rules.cutoff)
+
+        return self._evolved(rules.step, rules.cutoff, complex, onward)
 
     def theirs(self, step: float, cutoff: float, phi: object = None) -> Trial:
         """It measures once in a step, so a step of 1 is compared at fewer times."""

@@ -44,8 +44,7 @@ def fitted_job(problem: Problem, values: Mapping[str, float]) -> str:
         piece = piece._replace(grid=momenta_of(rows)[0])  # the centres of the bins
     evaluated = problem.predictions.job(piece, tables, problem.tolerance)
     if isinstance(pairs := own[0].entry.resolution, tuple) and own[0].momenta != ["k"]:
-        spelled = [[f"{x.value!r} {x.unit}" if x.unit else x.value for x in pair] for pair in pairs]
-        evaluated["neutrons"] |= {"resolution": spelled}
+        evaluated["neutrons"] |= {"resolution": [[each.typed for each in pair] for pair in pairs]}
     table = file_of(tables).structure_factor
     if not (table and (table.k or table.q or table.powder or table.solver == "static")):
         tables = evaluated | {"accuracy": tables.get("accuracy", evaluated["accuracy"])}

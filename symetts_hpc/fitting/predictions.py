@@ -235,8 +235,7 @@ class Predictions:
             return tables
         real_time = tables.get("real_time", {})
         if names != ["k"]:
-            resolution = f"{width.value!r} {width.unit}" if width.unit else width.value
-            tables = tables | {"neutrons": tables.get("neutrons", {}) | {"resolution": resolution}}
+            tables = tables | {"neutrons": tables.get("neutrons", {}) | {"resolution": width.typed}}
             if overrun == 1 or "t_max" in real_time:
                 return tables
         size = in_model_units("data.resolution", width, material(file_of(tables)).scale, "meV")

@@ -4,7 +4,7 @@ import numpy as np
 
 from symetts_hpc.measured.comparison import abscissa, groups
 from symetts_hpc.measured.points import Measured
-from symetts_hpc.measured.reference import reference_errors
+from symetts_hpc.measured.reference_curves import reference_errors
 
 SHIFT = 0.002
 """Without errors, a bin is too wide if its mean is off by this fraction of the curve's largest value. It

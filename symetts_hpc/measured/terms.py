@@ -16,7 +16,7 @@ from symetts_hpc.job.laboratory import CURIE
 from symetts_hpc.measured import lattice_heat
 from symetts_hpc.measured.counts import Likelihood
 from symetts_hpc.measured.points import Measured
-from symetts_hpc.measured.reference import interpolated
+from symetts_hpc.measured.reference_curves import interpolated
 from symetts_hpc.measured.units import moment_per_susceptibility
 from symetts_hpc.models.units import kelvin_per
 

@@ -43,6 +43,11 @@ class Quantity:
     def __str__(self) -> str:
         return f"{self.value:.12g}" + (f" {self.unit}" if self.unit else "")
 
+    @property
+    def typed(self) -> str | float:
+        """Its value in a job file, with all its digits."""
+        return f"{self.value!r} {self.unit}" if self.unit else self.value
+
 
 def parse_quantity(text: str) -> Quantity:
     """Read a number and its unit, in any letter case and with or without a space between them."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symetts_hpc.calculation.limits import COLDEST_ORDER
+from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.work import Arrays, Key, bits
 from symetts_hpc.methods import refinement
 from symetts_hpc.methods.infinite.targets import MINOR
@@ -24,13 +25,14 @@ COLD = 5
 """A ground state is sought from the state at the ordering temperature divided by this."""
 
 
-def ordering_key(crystal: Crystal) -> Key:
-    return crystal.point.fingerprint(crystal.point.field), bits(crystal.point.field)
+def ordering_key(point: Point) -> Key:
+    """The key of the ordering at the point's field, which all its temperatures share."""
+    return point.fingerprint(point.field), bits(point.field)
 
 
 def ordering_of(crystal: Crystal) -> Ordering:
     """The ordering at the crystal's field. It is taken from the shelf, or else found and put there."""
-    if (arrays := crystal.shelf.get(key := ordering_key(crystal))) is None:
+    if (arrays := crystal.shelf.get(key := ordering_key(crystal.point))) is None:
         coldest = min(1 / COLDEST_ORDER, crystal.point.method.shortcuts.coldest or math.inf)
         temperature, error, wave, fields = instability.ordering(crystal, coldest)
         numbers = np.array([temperature, error, wave.strain])

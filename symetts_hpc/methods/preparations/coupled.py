@@ -18,7 +18,7 @@ from symetts_hpc.calculation.limits import COLDEST_ORDER
 from symetts_hpc.calculation.method import Method, Shortcuts
 from symetts_hpc.calculation.point import Point
 from symetts_hpc.calculation.records import ORDERING, correlator_fields, static_results, truncation_fields
-from symetts_hpc.calculation.work import Arrays, Assignment, Key, PartRun, Pulse, Shelf, bits
+from symetts_hpc.calculation.work import Arrays, Assignment, Key, PartRun, Pulse, Shelf
 from symetts_hpc.methods import checks
 from symetts_hpc.methods.preparations.infinite import Infinite, SingleChain
 from symetts_hpc.methods.recipe import Recipe
@@ -94,8 +94,10 @@ class Coupled(Infinite):
         return arrays
 
     def missing_shared(self, point: Point, known: Mapping[Key, np.ndarray]) -> list[Key]:
-        """First the ordering at the point's field, which all its temperatures share, and then the point."""
-        keys: list[Key] = [(point.fingerprint(point.field), bits(point.field)), (point.name,)]
+        """First the ordering at the point's field, and then the point."""
+        from symetts_hpc.methods.interchain.phases import ordering_key
+
+        keys: list[Key] = [ordering_key(point), (point.name,)]
         return [key for key in keys if key not in known][:1]
 
     def do_shared(self, point: Point, key: Key, shelf: Shelf, pulse: Pulse) -> np.ndarray:
