@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
 
 from symetts_hpc.campaign.scheduling.kernel_loading import warm
-from tests.random_jobs.families import BULK, CHAINS, CRYSTALS, FAMILIES, LATTICES, drawn
+from tests.random_jobs.families import BULK, CHAINS, CRYSTALS, FAMILIES, LATTICES, TDVP, drawn
 from tests.random_jobs.judging import Outcome, Result, judged
 from tests.random_jobs.readings import computed, job_text
 from tests.random_jobs.settings import Job
@@ -24,6 +24,7 @@ IDLE = 10
 """A job that waits for ever is ended after this many times its limit of processor time."""
 FAILURES = Outcome.SILENT, Outcome.CRASH, Outcome.TIME_LIMIT
 GROUPS = {"all": FAMILIES, "chains": CHAINS, "lattices": LATTICES, "bulk": BULK, "crystals": CRYSTALS}
+GROUPS |= {"tdvp": TDVP}
 SMALLEST = {
     "model": {"name": "xxz", "sites": 2, "field": 0},
     "ensemble": {"beta": 1, "samples": 2},

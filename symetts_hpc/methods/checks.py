@@ -26,6 +26,7 @@ ECHO = 1 / 3
 """The verdict doubts a spectrum if the window is still above this when reflections from the ends begin."""
 NOT_SAMPLED = Finding("Sampling", 0, "nothing is sampled, so there is no statistical error.")
 GAVE_UP = "The steps and cutoffs were refined without reaching the tolerance."
+SOFT_MODE = "a mode lies too close to ω = 0 to be resolved. That part of the error needs a longer t_max."
 FALSE_TAIL = 1e-4
 """Releases 0.1 and 0.2 left a false variance of H of this number times the tolerance, in J² per spin. It was
 measured on the Heisenberg chains of spin ½ and 1."""

@@ -86,6 +86,7 @@ def test_a_soft_magnon_is_right_or_doubted(field, coupling, is_resolved, tmp_pat
     exact = np.exp(-1j * (field - 2 - 2 * coupling) * np.array(line["t"])) / 4
     assert misfit(line, exact) < 3 * point["systematic"]["correlators"]
     assert any("longer t_max" in text for text in point["warnings"]) != is_resolved
+    assert not any("shorter t_max" in text for text in point["warnings"])
 
 
 def test_the_conserved_spin_of_coupled_dimers_gives_an_elastic_line_of_the_rpa_weight(tmp_path):

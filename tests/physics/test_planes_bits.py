@@ -10,6 +10,7 @@ from symetts_hpc.methods.samples import compute_sample
 from symetts_hpc.mps import threads
 from tests.oracles.lattices import coupling, haldane_shastry, plane
 from tests.oracles.states import first_seed
+from tests.random_jobs.judging import preferring_tdvp
 from tests.random_jobs.readings import job_text
 
 SAMPLED, PURIFIED = {"beta": 1.5, "samples": 1}, {"beta": 0.7, "method": "purification"}
@@ -28,13 +29,15 @@ JOBS = {
     "a complex purification": (TWISTED, PURIFIED, {}),
     "the ground state of a ring": (haldane_shastry(8), {"temperature": 0}, {"k": [0.5, 0.6]}),
     "equal times": (plane("kagome", [2, 2]), SAMPLED, {"solver": "static"}),
+    "TDVP": (plane("triangular", [3, 3], field=0.5), SAMPLED, {"source": "center"}),
     "Chebyshev": (plane("square", [2, 4]), {"temperature": 0}, {"solver": "chebyshev"}),
 }
 
 
 @pytest.mark.long(every=2)
 @pytest.mark.parametrize("name", JOBS)
-def test_threads_and_restarts_change_no_bit(name):
+def test_threads_and_restarts_change_no_bit(name, monkeypatch):
+    steps = preferring_tdvp(monkeypatch) if name == "TDVP" else None
     model, ensemble, keys = JOBS[name]
     table = {"components": ["xx"], "k": [[1, 0], [0.4, 0.3]]} | keys
     tables = {"model": model, "ensemble": ensemble, "structure_factor": table}
@@ -52,6 +55,7 @@ def test_threads_and_restarts_change_no_bit(name):
             run = start_part(Assignment(point, seed, 0, shelf=shelf), run.snapshot())
     finally:
         threads.use(1)
+    assert steps != []
     assert np.abs(unbroken["correlator"]).max() > 0.01
     for field in set(unbroken.dtype.names) - set(TIMINGS):
         assert run.record[field].tobytes() == unbroken[field].tobytes(), field

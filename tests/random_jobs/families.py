@@ -304,6 +304,15 @@ def long_range(dice):
     return completed(dice, model, None, Cost.SWAPS)
 
 
+def by_tdvp(dice):
+    """The spectra of finite planes and rings, for which `judging.py` prefers TDVP to the gates."""
+    while True:
+        job = dice.weighted({small: 3, presets: 1, lines: 1})(dice)
+        is_pure = job.tables["ensemble"].get("method") != "purification"
+        if is_pure and "real_time" in job.tables and job.solution is not Interleaved:
+            return job
+
+
 def _any_dimer(dice):
     spins, general = dice.pick([[0.5, 0.5], [0.5, 1], [0.5, 1], [1, 1]]), dice.chance(0.5)
     model = _custom(
@@ -330,7 +339,8 @@ LATTICES = {small: 16, presets: 6, islands: 8, lines: 6, ising_planes: 4, magnon
 LATTICES |= {columns: 4}
 BULK = {bulk: 10}
 CRYSTALS = {crystals: 6}
-FAMILIES = CHAINS | LATTICES | BULK | CRYSTALS
+TDVP = {by_tdvp: 6}
+FAMILIES = CHAINS | LATTICES | BULK | CRYSTALS | TDVP
 """With how often each is drawn."""
 
 

@@ -6,7 +6,10 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
+from symetts_hpc.methods.response import evolving
+from symetts_hpc.mps import tdvp
 from tests.random_jobs import references
 from tests.random_jobs.readings import STATICS, computed
 
@@ -117,11 +120,24 @@ def _judged(job):
     )
 
 
+def preferring_tdvp(patch):
+    """Lift the conditions under which TDVP pays, which no exactly solvable system meets. Return its calls."""
+    calls, evolve = [], tdvp.evolve
+    patch.setattr(evolving, "TDVP_MULTIPLETS", 0)
+    patch.setattr(evolving, "TDVP_SWEEPS", 0)
+    patch.setattr(evolving, "is_wide", lambda chain: True)
+    patch.setattr(tdvp, "evolve", lambda *arguments: calls.append(evolve(*arguments)))
+    return calls
+
+
 def judged(job):
     """Any exception is a crash, also one of a second method or of the checker itself."""
     started = time.process_time()
     try:
-        result = _judged(job)
+        with pytest.MonkeyPatch.context() as patch:
+            if job.family == "by_tdvp":
+                preferring_tdvp(patch)
+            result = _judged(job)
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         remark = f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"

@@ -6,8 +6,8 @@ import pytest
 from symetts_hpc.analysis import results
 from symetts_hpc.job import magnets, parse_job
 from symetts_hpc.methods.multilevel.weighted_run import WeightedRun
-from tests.random_jobs.families import BULK, CHAINS, CRYSTALS, LATTICES, drawn
-from tests.random_jobs.judging import Outcome, judged
+from tests.random_jobs.families import BULK, CHAINS, CRYSTALS, LATTICES, TDVP, drawn
+from tests.random_jobs.judging import Outcome, judged, preferring_tdvp
 from tests.random_jobs.readings import job_text
 
 SEED, COUNT = 4, 40
@@ -51,6 +51,14 @@ def test_random_coupled_chains_run_and_are_not_silently_wrong(number):
 @pytest.mark.parametrize("number", range(LATTICE_COUNT))
 def test_a_random_job_on_a_lattice_runs_and_is_not_silently_wrong(number):
     assert_passes(drawn(SEED, number, LATTICES))
+
+
+@pytest.mark.long(every=4)
+@pytest.mark.parametrize("number", range(4))
+def test_a_random_job_that_takes_tdvp_is_not_silently_wrong(number, monkeypatch):
+    steps = preferring_tdvp(monkeypatch)
+    assert_passes(drawn(SEED, number, TDVP))
+    assert steps
 
 
 def test_the_slice_has_every_family_and_method_and_depends_on_its_seed_alone(jobs):

@@ -15,6 +15,7 @@ from symetts_hpc.calculation.point import Dynamics, Point
 from symetts_hpc.calculation.records import MAXIMA, WITHOUT_SEED
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.calculation.work import Arrays, Assignment, PartRun, parts_of, record_dtype, sample_worker
+from symetts_hpc.methods.checks import SOFT_MODE
 from symetts_hpc.methods.infinite import domains, layout, momenta
 from symetts_hpc.methods.infinite.channel_run import ChannelRun
 from symetts_hpc.methods.interchain.rpa import Rpa
@@ -148,8 +149,7 @@ class CrystalRun(PartRun):
             error = math.hypot(error, float(np.linalg.norm(added) / size) if size else 0.0)
             self.record["critical"] = min(rpa.critical, default=-1) + 1
             if soft := sorted(rpa.unresolved - rpa.critical):
-                fact = f"at momentum {soft[0] + 1} of the job, a mode lies too close to ω = 0 to be resolved."
-                doubts.insert(0, ("Spectra", f"{fact} That part of the error needs a longer t_max."))
+                doubts.insert(0, ("Spectra", f"at momentum {soft[0] + 1} of the job, {SOFT_MODE}"))
         if not own.polarized:  # Time reversal turns each domain into another one.
             forward = backward = (forward + backward) / 2
         self.record["correlator"], self.record["opposite_correlator"] = forward, backward

@@ -189,7 +189,10 @@ class Coupled(Infinite):
 
     def findings(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         yield from self._of_mean_field(point, evidence.records[0])
-        yield from {each.text: each for each in super().findings(point, evidence)}.values()
+        found = {each.text: each for each in super().findings(point, evidence)}
+        has_soft_mode = any(text.endswith(checks.SOFT_MODE) for text in found)
+        for text, each in found.items():  # The usual advice, a shorter t_max, would make a soft mode worse.
+            yield each._replace(text=text.partition(f" {checks.GAVE_UP} Use ")[0]) if has_soft_mode else each
 
     def of_dynamics(self, point: Point, evidence: Evidence) -> Iterator[Finding]:
         dynamics = point.dynamics
