@@ -40,6 +40,9 @@ SIZES = {
     "square, 16 × 4": JOB.format("square", [16, 4], 0, 2, 1) + SPECTRA.format(7),
     "triangular, 12 × 4": JOB.format("triangular", [12, 4], 0, 2, 1) + SPECTRA.format(5),
     "square, 12 × 6, in a field": JOB.format("square", [12, 6], 1, 3, 1),
+    "triangular, 8 × 4, with TDVP": JOB.format("triangular", [8, 4], 0, 4, 1)
+    + "[accuracy]\ntolerance = 0.001"
+    + SPECTRA.format(2.5).replace('source = "center"', ""),
 }
 FACTOR = 1.5
 TWO_TRIALS = """

@@ -16,6 +16,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from symetts_hpc.mps import threads
 from symetts_hpc.mps.expansion import SPARE_STATES, expand
+from symetts_hpc.mps.lattice import Lattice
 from symetts_hpc.mps.mpo import hamiltonian
 from symetts_hpc.mps.state import State
 from symetts_hpc.mps.trotter import Pulse
@@ -120,6 +121,15 @@ def is_entangled_throughout(state: State, multiplets: int) -> bool:
         len(weights) ** 2 >= min(multiplets**2, left / 4, right / 4)
         for weights, left, right in zip(state.weights, lefts, rights, strict=True)
     )
+
+
+def environments_per_state(lattice: Lattice) -> float:
+    """The size of all environments, over that of the state.
+
+    A bond keeps one matrix for each operator that crosses it, and a site one for each of its own states.
+    """
+    operator = hamiltonian(lattice)
+    return sum(len(each.before) for each in operator) / sum(len(each.leg) for each in operator)
 
 
 def evolve(state: State, step: float, steps: int, rule: Truncation, pulse: Pulse = None) -> None:

@@ -10,6 +10,8 @@ from symetts_hpc.campaign import footprint, memory
 from symetts_hpc.campaign.stopping import Interrupted
 from symetts_hpc.errors import RunError
 from symetts_hpc.job import parse_job
+from symetts_hpc.methods.response.evolving import tdvp_bytes
+from symetts_hpc.mps.lattice import lattice_of
 from tests.campaign import support
 from tests.oracles.lattices import plane
 from tests.random_jobs.readings import job_text
@@ -58,6 +60,15 @@ def test_the_limit_of_an_enclosing_control_group_counts(tmp_path, listing, folde
         (group / limit).write_text(value)
         (group / "memory.stat").write_text(stat)
     assert list(memory._left_in_control_groups(tmp_path)) == [700]
+
+
+@pytest.mark.parametrize(("tolerance", "takes_tdvp"), [(0.01, False), (0.001, True)])
+def test_the_estimate_counts_the_environments_of_tdvp_at_a_tight_tolerance(tolerance, takes_tdvp):
+    tables = {"model": plane("triangular", [8, 4]), "ensemble": {"beta": 4, "samples": 1}}
+    tables |= {"structure_factor": {"components": ["zz"], "k": [[1, 1]]}, "real_time": {"t_max": 2.5}}
+    (point,) = parse_job(job_text(tables | {"accuracy": {"tolerance": tolerance}})).points
+    states = tdvp_bytes(lattice_of(point.chain), point.dynamics) / 16
+    assert 5 < states < 15 if takes_tdvp else states == 0
 
 
 def test_the_trials_see_the_tensors_grow_and_give_no_figure_if_they_are_stopped():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.random_jobs.exact.clusters import Clusters
+from tests.random_jobs.exact.crystal import Crystal
 from tests.random_jobs.exact.fermions import Fermions
 from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.exact.lines import Lines
@@ -32,6 +33,52 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "swaps truncate the same share of a hot purification's energy and specific heat": (
+        Clusters,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 0.5]
+        couplings = [{ from = 0, to = 1, offset = [2, -1], J = 1, delta = 1.167 }]
+        g = [2.05, 2.05, 2.3]
+        cells = [3, 3]
+        positions = [[0, 0], [0.565, 0.529]]
+        field = 0
+        [ensemble]
+        method = "purification"
+        symmetry = "u1"
+        beta = 0.385
+        [accuracy]
+        tolerance = 0.1
+        """,
+    ),
+    "two levels share the error of a cold crystal's integral over imaginary time": (
+        Crystal,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 1]
+        couplings = [{ from = 0, to = 1, offset = 0, J = 1, dm = [0, 0, 0.206] }]
+        anisotropy = [0, 0.41]
+        g_tensors = [
+            [[1.979, 0.252, -0.054], [-0.004, 2.188, -0.231], [0.287, 0.035, 1.723]],
+            [[1.924, 0.243, -0.063], [0.17, 1.768, 0.135], [-0.281, -0.141, 2.151]],
+        ]
+        sites = "infinite"
+        field = 1.004
+        [neutrons]
+        chain = [0.5, 0.5, 0]
+        [ensemble]
+        temperature = 0.0409
+        [interchain]
+        couplings = [
+            { from = 0, to = 0, translation = [0, 0, 1], J = -0.0642 },
+            { from = 0, to = 0, translation = [1, 0, 0], J = 0.0968 },
+            { from = 1, to = 1, translation = [0, 0, 1], J = -0.0918 },
+            { from = 1, to = 1, translation = [1, 0, 0], J = 0.0586 },
+        ]
+        """,
+    ),
     "one search overlooks a state of a degenerate level with another close above it": (
         Clusters,
         """
@@ -255,7 +302,9 @@ FOUND = {
 }
 
 
-@pytest.mark.parametrize("fault", FOUND)
+@pytest.mark.parametrize(
+    "fault", [pytest.param(each, marks=[pytest.mark.long] * (FOUND[each][0] is Crystal)) for each in FOUND]
+)
 def test_a_job_that_once_failed_is_right(fault):
     solution, text = FOUND[fault]
     result = judged(Job(tomllib.loads(text), solution, np.eye(3)))
@@ -270,6 +319,19 @@ def test_a_gapless_ground_state_states_the_error_of_its_longest_waves():
         "real_time": {"t_max": 2.9},
     }
     assert max(each.strain for each in judged(Job(tables, Fermions, np.eye(3))).comparisons) < 0.8
+
+
+@pytest.mark.long
+def test_a_gapless_energy_states_its_error_though_the_last_level_gains_little():
+    tables = {
+        "model": {"name": "xxz", "sites": "infinite", "delta": 0, "field": 0},
+        "ensemble": {"temperature": 0},
+        "structure_factor": {"components": ["zz"], "k": [0.4]},
+        "real_time": {"t_max": 0.3},
+        "accuracy": {"tolerance": 0.001},
+    }
+    (point,) = computed(tables)
+    assert abs(point.export["energy"]["mean"] + 1 / np.pi) < 2 * point.export["systematic"]["energy"] < 1e-5
 
 
 def static_point(model, **ensemble):

@@ -129,6 +129,10 @@ class _Search:
         if chosen is not None and len(ring) < len(chosen) <= self.longest:
             return self.refined(chosen, limit)
         energy, magnetization = trial(skipped + level).values.tolist()
+        if (last := skipped + level) > 1:
+            # Without a gap, the last level may have relaxed too briefly to gain what the one before promised.
+            before = abs(trial(last - 2).values[0] - trial(last - 1).values[0])
+            errors[0] = max(errors[0], min(before / GAPLESS_RATIO, self.targets[0]))
         if self._is_smooth(ring):
             errors[1] = max(errors[1], SMOOTH_ERROR)
         return GroundState(ring, rings[-2], energy, magnetization, errors[0], errors[1], ring.capped)

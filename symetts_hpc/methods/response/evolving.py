@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from symetts_hpc.calculation.evolution import Evolution, subdivisions
+from symetts_hpc.calculation.point import Dynamics
 from symetts_hpc.calculation.transform import window
 from symetts_hpc.methods.defaults import LAYERS, SINGLE_PRECISION_CUTOFF, is_wide
 from symetts_hpc.methods.refinement import limited
@@ -29,16 +30,33 @@ TDVP_CUTOFF = 4.0
 On 6 × 4 triangular spins, both then have an error of 0.04% at a tolerance of 0.001."""
 
 
-def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
+def _steps_at_large_bonds(lattice: Lattice, rules: Evolution, interval: float, itemsize: int) -> int:
     """The number of steps of TDVP in this interval, or 0 if gates are faster or the job sets the cutoff."""
-    lattice = state.lattice
     if not (is_wide(lattice.chain) and lattice.ancillas == "none" and rules.follows_window):
         return 0
     steps = subdivisions(interval, TDVP_STEP / incoherent_scale(lattice.chain))
-    sweeps = LAYERS[rules.order] * subdivisions(interval, rules.step) * state.dtype.itemsize // 8
-    if sweeps < TDVP_SWEEPS * steps or state.extent().multiplets < TDVP_MULTIPLETS:
+    sweeps = LAYERS[rules.order] * subdivisions(interval, rules.step) * itemsize // 8
+    return steps if sweeps >= TDVP_SWEEPS * steps else 0
+
+
+def _tdvp_steps(state: State, rules: Evolution, interval: float) -> int:
+    """`_steps_at_large_bonds`, or 0 if the state's bonds are too small for TDVP."""
+    steps = _steps_at_large_bonds(state.lattice, rules, interval, state.dtype.itemsize)
+    if not steps or state.extent().multiplets < TDVP_MULTIPLETS:
         return 0
     return steps if tdvp.is_entangled_throughout(state, ENTANGLED) else 0
+
+
+def _dtype(rules: Evolution) -> type:
+    return np.complex64 if rules.cutoff >= SINGLE_PRECISION_CUTOFF else np.complex128
+
+
+def tdvp_bytes(lattice: Lattice, dynamics: Dynamics) -> float:
+    """The memory that TDVP would add for each number in the largest state, or 0 if it is never taken."""
+    rules, itemsize = dynamics.evolution, np.dtype(_dtype(dynamics.evolution)).itemsize
+    if not (dynamics.intervals and _steps_at_large_bonds(lattice, rules, dynamics.measure_every, itemsize)):
+        return 0.0
+    return itemsize * tdvp.environments_per_state(lattice)
 
 
 def advance(
@@ -86,7 +104,7 @@ class TimeStepper:
         return {}
 
     def dtype(self, typical: State) -> type:
-        return np.complex64 if self.dynamics.evolution.cutoff >= SINGLE_PRECISION_CUTOFF else np.complex128
+        return _dtype(self.dynamics.evolution)
 
     def step(self, states: States, step: int) -> Progress:
         times, between, stage, stride = self.dynamics.times, None, self.stages[step], self.stages.step
