@@ -33,6 +33,25 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "truncation shifts M between the two fields that give a cold susceptibility": (
+        Fermions,
+        """
+        [model]
+        name = "custom"
+        spins = [0.5, 0.5]
+        couplings = [
+            { from = 0, to = 1, offset = 0, J = [1, 0.499, 0] },
+            { from = 1, to = 0, offset = 1, J = [-0.543, -0.270957, 0] },
+        ]
+        sites = "infinite"
+        field = 9.32e-5
+        [ensemble]
+        temperature = 0.0178
+        symmetry = "none"
+        [accuracy]
+        tolerance = 0.05
+        """,
+    ),
     "swaps truncate the same share of a hot purification's energy and specific heat": (
         Clusters,
         """

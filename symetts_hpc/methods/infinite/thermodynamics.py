@@ -24,6 +24,9 @@ ROUNDING = math.sqrt(np.finfo(float).eps)
 """No cutoff makes a state more accurate than this, because the canonical form squares the Schmidt values."""
 MOST_HALVINGS = round(-math.log2(ROUNDING))
 """The susceptibility's field step is halved at most this often, since rounding would then hide the slope."""
+OFFSET = 0.1
+"""Near zero field, truncation can shift M by this many cutoffs, however weak the field. That was measured on
+a cold alternating XY chain."""
 
 
 def hot_entropy(point: Point) -> float:
@@ -173,6 +176,22 @@ class Thermal:
             halvings += 2
         return halvings
 
+    def _susceptibility(self, level: int) -> np.ndarray:
+        """dM/dh and its error. Each level halves the field step, so that their difference shows its error.
+
+        A shift of M by truncation is divided by that step, and so falls too slowly to show in the difference.
+        Where it could matter, the previous level is therefore cooled with this level's step too.
+        """
+        point, halvings = self._point, self._halvings + level - 1
+        slope, error = self._slope(level, halvings)
+        shift = (
+            OFFSET * cooling_at_level(point, level).cutoff * 2**halvings / susceptibility.field_step(point)
+        )
+        if level > 0 and not point.method.shortcuts.rough and 3 * shift > relative_target(point, slope[0]):
+            change = np.abs(slope - self._slope(level - 1, halvings)[0])
+            error = error + change * refinement.error_per_change(refinement.LEVEL_RATIO)
+        return np.array([slope, error])
+
     def _new_trial(self, level: int) -> refinement.Trial:
         """E, M, χ, C and S at one refinement level. Each is built as [value or error, probe]."""
         point, betas, node = self._point, self._betas, self.node(level)
@@ -180,8 +199,7 @@ class Thermal:
         floors = _Floors(point, level, node)
         factor = moment_factor(point)
         if neighbours(point, 0):
-            # Each level halves the field step, so that their difference shows the error of that too.
-            chi = self._slope(level, self._halvings + level - 1)
+            chi = self._susceptibility(level)
         elif not needs_susceptibility(point):
             chi = np.zeros((2, len(betas)))
         else:
