@@ -41,6 +41,8 @@ class Context(NamedTuple):
     """The matrix that turns (H, K, L) into a Cartesian Q, if the job has a lattice."""
     is_polarized: bool = False
     """Whether a column "channel" of the file at hand numbers the channels of polarized neutrons."""
+    is_reference: bool = False
+    """Whether the file at hand is a reference, whose rows may fill the ranges of its sample's bins."""
 
     @classmethod
     def of(cls, job: Job) -> "Context":

@@ -127,6 +127,8 @@ def require_centred(points: Measured, context: Context) -> None:
             along = _readings(np.reshape(points.entry.q, (-1, 3)), heading, ranges, context)
             claims["q puts"] = along[:, np.abs(along).min(axis=0) > 1e-3]
         for source, readings in claims.items():
+            if context.is_reference and readings.min(initial=np.inf) < np.mean(ends) < readings.max():
+                continue
             if len(off := readings[0, ~_is_centred(readings, ends)]):
                 raise ValueError(
                     f"integrate: the range of {heading.text.upper() if is_momentum else heading.text} is "

@@ -16,6 +16,9 @@ MOST_LEGS = 4
 """A path runs through its range at most this often. Otherwise its points are taken for a map."""
 APART = 1.25
 """Temperatures or fields with a gap of this factor between them belong to different scans."""
+NODES, COVERED = 32, 0.7
+"""A reference is averaged over a bin at two points for each of its steps, but at most so many along a range.
+It must cover this share of them. Both figures are choices."""
 
 
 def _follows(values: np.ndarray, along: np.ndarray) -> bool:
@@ -103,6 +106,44 @@ def _matched(reference: Measured, rows: Measured, names: Sequence[str]) -> np.nd
     return found
 
 
+def _finer_ranges(reference: Measured, points: Measured) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield each range of the sample's bins that the reference resolves, and its number of rows across that.
+
+    A range is the vector from one end to the other, in the energy and the momenta. A reference with the same
+    steps as the sample is taken to have the same bins.
+    """
+    theirs, own = (
+        np.transpose([each.columns[name] for name in ("energy", *points.momenta)])
+        for each in (reference, points)
+    )
+    _, sizes, axes = np.linalg.svd(theirs - theirs.mean(axis=0), full_matrices=False)
+    varied = axes[sizes > STILL * np.sqrt(len(theirs))]
+    ranges = [np.r_[0, span.width * np.array(span.direction)] for span in points.spans]
+    for across in [*ranges, points.energy_width * np.eye(own.shape[1])[0]]:
+        if (width := np.linalg.norm(across)) and np.linalg.norm(varied @ across) > 0.99 * width:
+            places, centres = (np.unique(merged(each @ across / width, 0, JITTER)) for each in (theirs, own))
+            step = np.median(np.diff(places))
+            if width > 1.5 * step and (len(centres) == 1 or np.median(np.diff(centres)) > 1.5 * step):
+                yield across, min(width / step, NODES)
+
+
+def _over_bins(reference: Measured, points: Measured) -> np.ndarray:
+    """`_matched`, as the mean over each bin if the reference is finer than the sample."""
+    names, offsets, rows = ("energy", *points.momenta), np.zeros((1, 1 + len(points.momenta))), 1.0
+    for across, count in _finer_ranges(reference, points):
+        number = min(2 * round(count), NODES)
+        along = np.outer((np.arange(number) + 0.5) / number - 0.5, across)
+        offsets, rows = (offsets[:, None] + along).reshape(-1, len(names)), rows * count
+    shifted = {
+        name: np.add.outer(x, points.columns[name]).ravel() for name, x in zip(names, offsets.T, strict=True)
+    }
+    nodes = points.only(np.tile(np.arange(len(points)), len(offsets))).with_columns(**shifted)
+    found = _matched(reference, nodes, ("channel", "temperature", "field")).reshape(3, len(offsets), -1)
+    share = found[2].mean(axis=0)
+    values, errors = (found[:2] * found[2]).mean(axis=1) / np.where(share, share, 1)
+    return np.array([values, errors / np.sqrt(rows), share >= COVERED])
+
+
 def _ratio_of_monitors(points: Measured, reference: Measured) -> float:
     """The factor that brings a reference to the sample's monitor count."""
     own, theirs = points.monitor, reference.monitor
@@ -121,7 +162,7 @@ def with_background(points: Measured, reference: Measured, notes: list[str]) -> 
     """Give a spectrum the column "reference"."""
     if reference.momenta != points.momenta:
         raise ValueError(f"it and its reference {reference.name} must both be a crystal's or both a powder's")
-    values, errors, covered = _matched(reference, points, ("channel", "temperature", "field"))
+    values, errors, covered = _over_bins(reference, points)
     factor = _ratio_of_monitors(points, reference)
     errors = errors * factor * (reference.entry.scale if isinstance(reference.entry.scale, float) else 1.0)
     require_cover(covered, reference, "energy and momentum", notes)

@@ -90,7 +90,8 @@ def _with_its_reference(points: Measured, folder: Path, context: Context) -> Mea
 
     def read(*keys: str) -> Measured:
         shared = {key: getattr(entry, key) for key in keys if key not in own.model_fields_set}
-        return read_measured(folder / own.file, context, own.model_copy(update=shared), masses)
+        described = own.model_copy(update=shared)
+        return read_measured(folder / own.file, context._replace(is_reference=True), described, masses)
 
     is_placed = points.is_curve or own.model_fields_set & {"k", "q", "powder"}
     reference = read(

@@ -6,10 +6,12 @@ import pytest
 
 from symetts_hpc.errors import InputError
 from symetts_hpc.job.keys.data import Data
+from symetts_hpc.job.template import parse_template
 from symetts_hpc.job.toml_text import parse
 from symetts_hpc.measured.points import Context
 from symetts_hpc.measured.reading import read_measured
 from symetts_hpc.measured.reference import with_reference
+from symetts_hpc.measured.with_job import read_data
 
 CRYSTAL = Context(True, ("h", "k", "l"), np.zeros((0, 3)), reciprocal=np.diag([1.0, 2.0, 0.5]))
 ILL = "INSTR: IN0\nPOSQE: QH= 0.25, QK= 1.0, QL= 0., EN= 2.0, {}\n{}DATA_:\n"
@@ -306,6 +308,25 @@ def test_a_reference_is_brought_to_the_samples_monitor_and_analyser(tmp_path):
     assert subtracted(tmp_path, sample, head + "1 0.4 0 500 9 9\n2 0.4 6 500 9 200\n") == pytest.approx(400)
     with pytest.raises(ValueError, match=r"normalized to M1.*to TIME"):
         subtracted(tmp_path, sample, head + "1 0.4 0 0 9 9\n2 0.4 6 0 9 200\n")
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys", "expected"),
+    [
+        ("E I\n2 9\n3 9\n", "integrate = { Q = [0.5, 1.9] }", [1.2**2 + 1.4**2 / 12 + e**2 for e in (2, 3)]),
+        ("Q I\n1 9\n2 9\n", "integrate = { energy = [1, 3] }", [q**2 + 4 + 1 / 3 for q in (1, 2)]),
+        ("Q E I\n1 2 9\n1.5 2 9\n", "integrate = { Q = 0.5 }", [q**2 + 4 + 1 / 48 for q in (1, 1.5)]),
+        (None, "integrate = { Q = 0.5, energy = 1 }", None),
+    ],
+    ids=["a cut along the energy", "a cut along Q", "wider bins", "the same bins"],
+)
+def test_a_finer_reference_is_averaged_over_the_samples_bins(sample, keys, expected, tmp_path):
+    rows = [(q, e, q**2 + e**2) for q in np.linspace(0.3, 2.3, 41) for e in np.linspace(0, 4, 81)]
+    np.savetxt(tmp_path / "can.dat", rows, header="Q E I")
+    (tmp_path / "scan.dat").write_text(sample or (tmp_path / "can.dat").read_text())
+    job = f'[model]\nname = "xxz"\n[[data]]\nfile = "scan.dat"\nreference = "can.dat"\n{keys}'
+    (points,) = read_data(parse_template(job, folder=tmp_path), Context(False, ("q",), np.zeros((0, 1))))
+    assert points.columns["reference"] == pytest.approx(expected or points.values, abs=2e-3)
 
 
 def scans(rows, jitter=0.0):
