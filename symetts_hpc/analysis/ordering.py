@@ -29,6 +29,7 @@ def orderings(summaries: Sequence[Summary]) -> list[Ordering]:
         found.setdefault(field, Ordering(field, math.nan, math.nan, None, False))
         for record in summary.records[:1]:
             temperature, error, *q = (float(record[name]) for name in ORDERING)
+            error = error if math.isfinite(error) else math.nan  # The verdict warns of an infinite one.
             found[field] = Ordering(
                 field, temperature, error, None if math.isnan(temperature) else tuple(q), True
             )

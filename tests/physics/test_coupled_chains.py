@@ -156,6 +156,24 @@ def test_an_order_with_three_sublattices_is_found_and_doubted(tmp_path):
     assert any("two sublattices" in text for text in cold["warnings"])
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(("coupling", "is_within_reach"), [(0.06, True), (0.03, False)])
+def test_frustrated_ising_chains_order_beside_a_narrow_peak_or_are_doubted(
+    coupling, is_within_reach, tmp_path
+):
+    """J(Q) vanishes at the peak of χ₀. For a long correlation length, the transfer matrix gives T_N = J′."""
+    corners = [0.5, 0.5, 0.5], [-0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0.5, 0.5, -0.5]
+    result = run(
+        tables(chain([0, 0, 1]), links(*((0, 0, each, coupling) for each in corners)), 0.3), tmp_path
+    )
+    (ordering,), (point,) = result["ordering"], result["points"]
+    assert any("thousands of spins" in text for text in point["warnings"]) != is_within_reach
+    if is_within_reach:
+        assert abs(ordering["temperature"] - coupling) < 3 * ordering["systematic"] < 0.003
+    else:
+        assert ordering["systematic"] is None
+
+
 def test_strong_couplings_are_doubted(tmp_path):
     (point,) = run(tables(chain(1), square(0.3), 3), tmp_path)["points"]
     assert any("much weaker" in text for text in point["warnings"])

@@ -22,6 +22,11 @@ from symetts_hpc.models.scales import energy_scale
 
 GRID = 12
 """The waves are first sought at this many points in a period of J(Q). It holds the halves and the thirds."""
+MOST_ALONG, NEAR_PEAK = 40 * GRID, 12
+"""Along the chain, the grid has at most so many points. A narrower peak of χ₀ gets so many on each side."""
+UNDECAYED = 0.02
+"""The ordering temperature is unknown if this share of χ₀ is left where its table ends. The strain is off by
+about twice the share. The figure is a choice."""
 ALIKE = 1e-3
 """Two strains count as equal if they differ by less than this fraction."""
 ERROR_RATIO = 2.0
@@ -44,6 +49,17 @@ def root_of(chi: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.conj().T
 
 
+def _around_peaks(cell: Cell, length: float) -> np.ndarray:
+    """Momenta that close in on the highest peaks of χ₀(k), from the grid's step down to 1/`length`."""
+    size, count, power = cell.order.network.size, 4 * math.ceil(length), np.zeros(1)
+    for _, pairs in cell.responses:
+        for start in range(size):
+            power = power + (np.abs(np.fft.fft(pairs.table[:, :, start::size], count)) ** 2).sum(axis=(0, 1))
+    tops = np.flatnonzero((power >= np.roll(power, 1)) & (power > np.roll(power, -1)))
+    steps = np.geomspace(1 / count, 1 / MOST_ALONG, NEAR_PEAK)
+    return np.add.outer(tops[np.argsort(power[tops])[-4:]] / count, np.r_[-steps, 0, steps]).ravel()
+
+
 def weakest_wave(cell: Cell) -> Wave:
     """The wave with the largest strain. Of equal ones, one with two sublattices is preferred."""
     network = cell.order.network
@@ -51,8 +67,10 @@ def weakest_wave(cell: Cell) -> Wave:
     counts = GRID * np.ceil(parts.max(axis=0) - 0.01).astype(int)
     # A peak of χ₀(k) is about as narrow as its table is long.
     length = max(pairs.table.shape[2] for _, pairs in cell.responses) / network.size
-    counts[0] = max(2 * counts[0], GRID * min(math.ceil(length / (4 * GRID)), 40))
+    counts[0] = max(2 * counts[0], min(GRID * math.ceil(length / (4 * GRID)), MOST_ALONG))
     along, *across = (np.arange(n * m) / n for n, m in zip(counts, network.periods, strict=True))
+    if length > 4 * MOST_ALONG:
+        along = np.union1d(along, np.add.outer(range(network.periods[0]), _around_peaks(cell, length) % 1))
 
     def strains(k: float, others: np.ndarray) -> np.ndarray:
         root, q = root_of(cell.susceptibility(k)), np.insert(others, 0, k, axis=-1) @ to_q
@@ -62,7 +80,8 @@ def weakest_wave(cell: Cell) -> Wave:
     places = np.array([(k, *each) for k in along for each in others])
     found = np.ravel([strains(k, others) for k in along])
     best, top = places[found.argmax()], found.max()
-    simplex = best + np.vstack([np.zeros(len(counts)), np.diag(0.5 / counts)])
+    steps = np.r_[np.abs(along[along != best[0]] - best[0]).min(), 1 / counts[1:]] / 2
+    simplex = best + np.vstack([np.zeros(len(counts)), np.diag(steps)])
     options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-6 * abs(top)}
     refined = minimize(lambda x: -strains(x[0], x[1:]), best, method="Nelder-Mead", options=options)
     alike = places[found >= -refined.fun - ALIKE * abs(top)]
@@ -87,6 +106,7 @@ class Ordering(NamedTuple):
 
     temperature: float
     error: float
+    """It is infinite if the correlations along the chains are too long to tell."""
     wave: Wave
     fields: np.ndarray
     """The mean fields of the paramagnet, at that temperature or at the lowest one that was tried."""
@@ -127,7 +147,8 @@ def ordering(crystal: Crystal, coldest: float = 1 / COLDEST_ORDER) -> Ordering:
     low, high = search.bracket(end)
     if search.excess(high) < -2 * MINOR:
         state, wave = search.at(high, 0)
-        return Ordering(math.nan, math.nan, wave, state.cell.fields)
+        error = math.inf if state.cell.undecayed > UNDECAYED else math.nan
+        return Ordering(math.nan, error, wave, state.cell.fields)
     x = brentq(search.excess, low, high, xtol=0.01) if search.excess(high) > 0 else high
     slope, roots = max((search.excess(x) - search.excess(x - MINOR)) / MINOR, ALIKE), {-1: x}
     tolerance, tried = crystal.point.tolerance, []
@@ -141,8 +162,10 @@ def ordering(crystal: Crystal, coldest: float = 1 / COLDEST_ORDER) -> Ordering:
                 break
         roots[level] = x
         final = x > end or not crystal.point.cooling.refines or crystal.point.method.shortcuts.rough
-        return refinement.Trial(np.array([x]), np.array([tolerance]), ALIKE / slope, final)
+        unseen = (ALIKE + 2 * (left := tried[-1][0].cell.undecayed)) / slope
+        return refinement.Trial(np.array([x]), np.array([tolerance]), unseen, final or left > UNDECAYED)
 
     level, (error,) = refinement.refined(trial, ERROR_RATIO)
     temperature, (state, wave) = math.exp(-roots[level]) if roots[level] <= end else math.nan, tried[-1]
-    return Ordering(temperature, float(error) * temperature, wave, state.cell.fields)
+    error = math.inf if state.cell.undecayed > UNDECAYED else float(error) * temperature
+    return Ordering(temperature, error, wave, state.cell.fields)

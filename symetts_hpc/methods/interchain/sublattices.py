@@ -14,6 +14,7 @@ from symetts_hpc.calculation.work import Assignment, Pulse, Shelf, bits
 from symetts_hpc.methods.infinite import equilibrium, isothermal
 from symetts_hpc.methods.infinite.cooling import CoolingPass
 from symetts_hpc.methods.infinite.ground import ground_state
+from symetts_hpc.methods.infinite.layout import equal_time_length
 from symetts_hpc.methods.infinite.local_values import mean_spins
 from symetts_hpc.methods.infinite.stretches import Grid, name_of
 from symetts_hpc.methods.infinite.thermodynamics import Thermal
@@ -153,6 +154,19 @@ class Cell:
     def couplings(self) -> np.ndarray:
         """The matrix Z, with which the mean fields must be −Z m."""
         return self.order.matrix(np.zeros(3)).real
+
+    @property
+    def undecayed(self) -> float:
+        """The share of χ₀ that is left at the greatest distance, if its table had to end there."""
+        pairs = zip(self.chains, self.responses, strict=True)
+        cut = [
+            own.table
+            for each, (_, own) in pairs
+            if 2 * own.table.shape[2] > equal_time_length(each.point.chain)
+        ]
+        return max(
+            (np.abs(each[:, :, -each.shape[1] :]).max() / np.abs(each).max() for each in cut), default=0.0
+        )
 
     def susceptibility(self, k: float) -> np.ndarray:
         """The isothermal χ₀ of the uncoupled chains, for a wave with k periods in each cell."""

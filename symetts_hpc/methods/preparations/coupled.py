@@ -151,6 +151,13 @@ class Coupled(Infinite):
             "The mean field and the RPA need them to be much weaker. Treat the strongest ones exactly, as "
             "couplings of a ladder or a cylinder under [model].",
         )
+        if math.isinf(record["ordering_error"]):
+            text = (
+                "near the ordering temperature, a chain's correlations reach beyond the thousands of spins "
+                "that are summed. That temperature and its Q may therefore be wrong, and so may the results "
+                "near or below it."
+            )
+            yield Finding("Mean field", math.inf, text)
         strain, q = float(record["instability"]), _q_text(*(float(record[name]) for name in _SCALARS[-3:]))
         # A broken continuous symmetry has a wave with a strain of exactly 1, up to the error of χ₀.
         allowed = 1 + STATIC_SLACK * point.tolerance * bool(record["ordered"])
