@@ -26,9 +26,14 @@ WEAKEST = 1e-4
 the smallest cutoff at which `split` can use the Gram matrix in single precision."""
 
 
-def _room(before: Tensor, tensor: Tensor, share: float) -> Bond:
-    """How many multiplets of each label may be added to the bond between two tensors."""
-    full = full_basis(before, tensor).right
+def _room(tensor: Tensor, operators: np.ndarray, share: float) -> Bond:
+    """How many multiplets of each label may be added to a tensor's left bond, given the operators' space.
+
+    A label counts if an operator leads to it. The tensor on the left may reach it only once that has been
+    enlarged in turn, as it is if a polarized spin at the end is coupled to a distant one.
+    """
+    labels = tensor.left._replace(sizes=np.minimum(tensor.left.sizes, 1))
+    full = full_basis(tensor._replace(left=labels, space=operators), tensor).right
     present = np.array([size_of(tensor.left, full.low + i) for i in range(len(full.sizes))])
     return Bond(full.low, (full.sizes > 0) * ((share * present).astype(np.int64) + SPARE_STATES))
 
@@ -59,7 +64,7 @@ def expand(draft: Draft, sandwich: Sandwich, share: float, pulse: Pulse) -> None
     state, tensors, parts = draft.start, draft.tensors, sandwich.parts
     weights, rng = state.weights, np.random.default_rng(0)
     for site in range(len(weights) - 1, 0, -1):
-        own, room = tensors[site], _room(tensors[site - 1], tensors[site], share)
+        own, room = tensors[site], _room(tensors[site], parts[site].space, share)
         if room.sizes.any():
             draft.allow(room.low + len(room.sizes) - 1)
             adjoint = sandwich.gates[len(weights) + site]

@@ -20,7 +20,7 @@ from symetts_hpc.mps import statics, tdvp, threads
 from symetts_hpc.mps.algebra import random_state
 from symetts_hpc.mps.circuits import Propagator
 from symetts_hpc.mps.lattice import lattice_of
-from symetts_hpc.mps.operators import SZ, kick, overlaps
+from symetts_hpc.mps.operators import SZ, kick, overlaps, single
 from symetts_hpc.mps.product_states import classical_state
 from symetts_hpc.mps.trotter import cool, evolve
 from symetts_hpc.tensors.symmetry import NONE, SU2, U1, Z2
@@ -139,6 +139,17 @@ def test_tdvp_in_single_precision_follows_three_magnons_on_24_spins():
         tdvp.evolve(state, 0.25, 4, state.rule(1e-4))
     expected = exact.correlators(exact.cooled(2), 12, [1.0])
     assert np.linalg.norm(overlaps(states[0], (SZ,), states[1]) - expected) < 5e-4 * np.linalg.norm(expected)
+
+
+def test_tdvp_turns_a_polarized_first_spin_together_with_a_distant_one():
+    lattice = lattice_of(square(UNIT, 2, 4))
+    phi = random_state(lattice, U1, 0, np.random.default_rng(0)).astype(complex)
+    evolve(phi, Propagator(0.5j, 6, 2, 0.0), phi.rule(1e-6))
+    state = kick(phi, (single(-2, plus=1.0),), np.eye(8, 1)[lattice.chain.numbers], 1e-6, 99)
+    assert len(state.weights[1]) == 1
+    expected = expm(-0.1j * dense(lattice.chain)[0]) @ vectors(state)[0, :, 0]
+    tdvp.evolve(state, 0.1, 1, state.rule(1e-5))
+    assert np.linalg.norm(vectors(state)[0, :, 0] - expected) < 1e-3 * np.linalg.norm(expected)
 
 
 def test_tdvp_is_not_trusted_with_a_stretch_of_product_states():
