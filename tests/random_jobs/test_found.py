@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from tests.random_jobs.exact.bulk import Bulk
 from tests.random_jobs.exact.clusters import Clusters
 from tests.random_jobs.exact.crystal import Crystal
 from tests.random_jobs.exact.fermions import Fermions
@@ -33,6 +34,30 @@ def twisted_xx(fields):
 
 
 FOUND = {
+    "a mean field near its instability amplifies the error of the susceptibility": (
+        Bulk,
+        """
+        [model]
+        name = "custom"
+        spins = [1, 1]
+        g_tensors = [
+            [[2.205, -0.084, 0.024], [0.222, 1.965, -0.109], [-0.187, -0.083, 2.051]],
+            [[2.239, -0.175, -0.029], [-0.211, 2.172, 0.067], [0.29, 0.222, 2.28]],
+        ]
+        anisotropy = [[-0.234, 0.273, 0.289], [0.273, 0.378, -0.05], [0.289, -0.05, -0.262]]
+        sites = "infinite"
+        field = 0.0035
+        [[model.couplings]]
+        from = 0
+        to = 1
+        offset = 0
+        J = [[-0.717, 0.285, -0.145], [-0.155, -1.076, -0.138], [0.247, -0.039, -0.805]]
+        [ensemble]
+        temperature = 0.675
+        [interchain]
+        zJ = -0.473
+        """,
+    ),
     "truncation shifts M between the two fields that give a cold susceptibility": (
         Fermions,
         """
@@ -322,7 +347,8 @@ FOUND = {
 
 
 @pytest.mark.parametrize(
-    "fault", [pytest.param(each, marks=[pytest.mark.long] * (FOUND[each][0] is Crystal)) for each in FOUND]
+    "fault",
+    [pytest.param(each, marks=[pytest.mark.long] * (FOUND[each][0] in (Bulk, Crystal))) for each in FOUND],
 )
 def test_a_job_that_once_failed_is_right(fault):
     solution, text = FOUND[fault]

@@ -173,8 +173,12 @@ class Search:
         of_step[0] = abs(self._zJ) * of_step[1] * abs(values[1]) + MINOR * of_step[3] / (
             self._point.beta or 1
         )
-        final = not self._point.cooling.refines
-        return refinement.Trial(values, targets, centre.least_errors(level) + of_step, final)
+        unseen, final = centre.least_errors(level) + of_step, not self._point.cooling.refines
+        # Near an instability, A⁻¹ amplifies the errors of M and χ. That floor alone asks for no refinement.
+        softest = np.linalg.eigvals(self._stiffness(*self.state(level)[:2])).real.min()
+        amplified = np.minimum(unseen / np.clip(softest, 1e-9, 1), targets)
+        unseen[1:3] = np.maximum(unseen, amplified)[1:3]
+        return refinement.Trial(values, targets, unseen, final)
 
     def _instability(self, state: State, level: int) -> float:
         """The largest eigenvalue of |zJ| χ₀, for the mean spin in any direction."""

@@ -91,7 +91,14 @@ class Bulk:
                 -values @ [-1, 16, -30, 16, -1] / (12 * step**2),
             )
 
-        free, moment, chi = derivatives(lambda x: self._settled(h + x, beta, spin)[0], 0.004 * T)
+        chi = 0
+        for _ in range(
+            2
+        ):  # Near an instability, M(h) bends at a field that is as much smaller as χT is large.
+            step = 0.004 * T / max(1, chi * T)
+            free, moment, chi = derivatives(lambda x: self._settled(h + x, beta, spin)[0], step)
+            if chi * T <= 1:
+                break
         _, entropy, slope = derivatives(lambda x: self._settled(h, 1 / (T + x), spin)[0], 0.004 * T)
         found = {"energy": free + T * entropy, "magnetization": moment, "susceptibility": chi}
         return found | {"specific_heat": T * slope, "entropy": entropy}
