@@ -174,10 +174,10 @@ class Search:
             self._point.beta or 1
         )
         unseen, final = centre.least_errors(level) + of_step, not self._point.cooling.refines
-        # Near an instability, A⁻¹ amplifies the errors of M and χ. That floor alone asks for no refinement.
+        # Near an instability, A⁻¹ amplifies the errors of M, χ and C. That alone asks for no refinement.
         softest = np.linalg.eigvals(self._stiffness(*self.state(level)[:2])).real.min()
         amplified = np.minimum(unseen / np.clip(softest, 1e-9, 1), targets)
-        unseen[1:3] = np.maximum(unseen, amplified)[1:3]
+        unseen[1:4] = np.maximum(unseen, amplified)[1:4]
         return refinement.Trial(values, targets, unseen, final)
 
     def _instability(self, state: State, level: int) -> float:
