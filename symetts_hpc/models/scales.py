@@ -211,13 +211,8 @@ def fineness(chain: Chain) -> float:
     cell, scale = chain.cell, energy_scale(chain)
     pairs = zip(_spacings(cell), cell.two_spins, strict=True)
     energies = [spacing / max(two_s - 1, 1) for spacing, two_s in pairs]
-    by_bond = dict[tuple, float]()
-    for term, (transverse, longitudinal) in zip(cell.two_spin_terms, cell_sizes(cell), strict=True):
-        # On two spins ½, a biquadratic term only changes J. It then adds no weak energy of its own.
-        bond = (term.spins, term.offsets, None if max(cell.two_spins_of(term)) == 1 else term.operator)
-        by_bond[bond] = max(by_bond.get(bond, 0.0), abs(transverse))
-        energies.append(abs(longitudinal) - abs(transverse))
-    energies += by_bond.values()
+    for transverse, longitudinal in cell_sizes(cell):
+        energies += [transverse, abs(longitudinal) - abs(transverse)]
     weakest = min((abs(energy) for energy in energies if energy), default=scale)
     return min(1.0, max(FINEST, ORDINARY * weakest / scale))
 

@@ -5,8 +5,6 @@ import tomllib
 import numpy as np
 import pytest
 
-from symetts_hpc.job import parse_job
-from symetts_hpc.models.scales import fineness
 from tests.random_jobs.exact.bulk import Bulk
 from tests.random_jobs.exact.clusters import Clusters
 from tests.random_jobs.exact.crystal import Crystal
@@ -15,7 +13,7 @@ from tests.random_jobs.exact.ising import Ising
 from tests.random_jobs.exact.lines import Lines
 from tests.random_jobs.exact.magnon import Magnon
 from tests.random_jobs.judging import Outcome, judged
-from tests.random_jobs.readings import computed, job_text
+from tests.random_jobs.readings import computed
 from tests.random_jobs.settings import Job
 
 
@@ -403,13 +401,3 @@ def test_the_error_of_a_bond_allows_for_an_excitation_that_only_others_have_met(
     point = static_point(model | {"field": 0.02}, temperature=0.3, samples=100)
     (bond,) = (each for each in point["bonds"] if each["spins"] == [7, 9])
     assert abs(bond["energy"] + 0.49678) < 3 * bond["energy_error"] < 0.05
-
-
-@pytest.mark.parametrize(
-    ("spin", "J", "is_weak"), [(0.5, 1, False), (0.5, [0, 0, 1], True), (1, 1, True)], ids=str
-)
-def test_a_small_biquadratic_term_tightens_the_cutoffs_only_if_it_is_a_coupling_of_its_own(spin, J, is_weak):
-    bond = {"from": 0, "to": 0, "offset": 1, "J": J, "biquadratic": 0.001}
-    model = {"name": "custom", "spins": [spin], "couplings": [bond], "sites": "infinite", "field": 0}
-    (point,) = parse_job(job_text({"model": model, "ensemble": {"temperature": 0}})).points
-    assert (fineness(point.chain) < 0.1) == is_weak
