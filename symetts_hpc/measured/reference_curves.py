@@ -8,7 +8,8 @@ from symetts_hpc.measured.comparison import ALIKE, abscissa, groups
 from symetts_hpc.measured.points import Measured, merged
 
 SAME_SETTING = 2e-3
-"""Rows of a reference that lie closer together than this fraction are repeats, and are averaged."""
+"""Rows of a reference that lie closer together than this fraction are repeats, and are averaged. The figure
+is a choice."""
 _OTHER = {"temperature": "field", "field": "temperature"}
 
 

@@ -19,6 +19,9 @@ APART = 1.25
 NODES, COVERED = 32, 0.7
 """A reference is averaged over a bin at two points for each of its steps, but at most so many along a range.
 It must cover this share of them. Both figures are choices."""
+FINER, ALONG = 1.5, 0.99
+"""A reference resolves a range if its steps are this many times finer than the range and the sample's steps,
+and if the cosine between the range and what it varies exceeds the second figure. Both are choices."""
 
 
 def _follows(values: np.ndarray, along: np.ndarray) -> bool:
@@ -120,10 +123,10 @@ def _finer_ranges(reference: Measured, points: Measured) -> Iterator[tuple[np.nd
     varied = axes[sizes > STILL * np.sqrt(len(theirs))]
     ranges = [np.r_[0, span.width * np.array(span.direction)] for span in points.spans]
     for across in [*ranges, points.energy_width * np.eye(own.shape[1])[0]]:
-        if (width := np.linalg.norm(across)) and np.linalg.norm(varied @ across) > 0.99 * width:
+        if (width := np.linalg.norm(across)) and np.linalg.norm(varied @ across) > ALONG * width:
             places, centres = (np.unique(merged(each @ across / width, 0, JITTER)) for each in (theirs, own))
             step = np.median(np.diff(places))
-            if width > 1.5 * step and (len(centres) == 1 or np.median(np.diff(centres)) > 1.5 * step):
+            if width > FINER * step and (len(centres) == 1 or np.median(np.diff(centres)) > FINER * step):
                 yield across, min(width / step, NODES)
 
 

@@ -92,9 +92,8 @@ class Bulk:
             )
 
         chi = 0
-        for _ in range(
-            2
-        ):  # Near an instability, M(h) bends at a field that is as much smaller as χT is large.
+        # Near an instability, M(h) bends at a field that is as much smaller as χT is large.
+        for _ in range(2):
             step = 0.004 * T / max(1, chi * T)
             free, moment, chi = derivatives(lambda x: self._settled(h + x, beta, spin)[0], step)
             if chi * T <= 1:
